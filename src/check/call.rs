@@ -1,0 +1,209 @@
+//! Calls: of a `let` with arguments, of a built-in function, and of `sum`, `all` and `any`.
+
+use super::expression::apply;
+use super::instance::Callee;
+use super::measure::MEASURES;
+use super::scope::{Definition, EntryId, Origin, ScopeId};
+use super::value::{Scalar, Type, Value, Want};
+use super::{Checked, Checker, Invalid, delay};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::expr::{Binary, Expr, Unary};
+use crate::source::Span;
+use crate::syntax::tree::{self, Argument};
+
+pub const FUNCTIONS: [&str; 8] = ["min", "max", "abs", "floor", "ceil", "sqrt", "exp", "ln"];
+pub const AGGREGATES: [&str; 3] = ["sum", "all", "any"];
+
+/// How deeply a `let` may call itself.
+const MAX_CALLS: usize = 200;
+
+fn builtins() -> Vec<&'static str> {
+    [&FUNCTIONS[..], &AGGREGATES, &MEASURES, &delay::FAMILIES].concat()
+}
+
+impl<'a> Checker<'a> {
+    /// A path in an expression.
+    pub(super) fn named(&mut self, path: &'a tree::Path, scope: ScopeId) -> Checked<Value> {
+        let Some(name) = path.plain() else { return self.resolve(path, scope, "name") };
+        let text = name.text.as_str();
+        if self.find(text, scope).is_none() && builtins().contains(&text) {
+            let diagnostic =
+                Diagnostic::new(Code::Arguments, format!("`{text}` needs arguments"), name.span, "none are given");
+            return self.fail(
+                scope,
+                diagnostic.hint(delay::forms_hint(text).unwrap_or_else(|| format!("write `{text}(...)`"))),
+            );
+        }
+        self.resolve(path, scope, "name")
+    }
+
+    pub(super) fn call(
+        &mut self,
+        callee: &'a tree::Path,
+        arguments: &'a [Argument],
+        span: Span,
+        scope: ScopeId,
+    ) -> Checked<Value> {
+        if let Some(name) = callee.plain() {
+            let declared = self.find(&name.text, scope).map(|entry| self.entries[entry].definition);
+            let own = matches!(declared, Some(Definition::Let(binding)) if !binding.parameters.is_empty());
+            match name.text.as_str() {
+                _ if own => {}
+                family if delay::FAMILIES.contains(&family) => {
+                    return self.family(name, arguments, span, scope).map(Value::Delay);
+                }
+                kind if MEASURES.contains(&kind) => return self.quantity(kind, arguments, span, scope),
+                word if FUNCTIONS.contains(&word) || AGGREGATES.contains(&word) => {
+                    return self.function(word, arguments, span, scope).map(Value::Scalar);
+                }
+                _ if declared.is_none() => return Err(self.unknown_function(name, scope)),
+                _ => {}
+            }
+        }
+        match self.resolve(callee, scope, "function")? {
+            Value::Function(entry) => self.call_let(entry, arguments, span, scope),
+            other => self.fail(scope, self.wrong_kind(&other, callee.span, "a function before `(`")),
+        }
+    }
+
+    fn unknown_function(&mut self, name: &tree::Name, scope: ScopeId) -> Invalid {
+        let ours = match name.text.to_lowercase().as_str() {
+            "log" => "ln",
+            "det" | "fixed" | "constant" | "const" | "dirac" => "deterministic",
+            "gauss" | "gaussian" => "normal",
+            "p" | "pr" => "probability",
+            "e" | "expected" | "avg" => "mean",
+            "mttf" => "time_to",
+            _ => return self.unknown(name, scope, "function", &builtins()),
+        };
+        let diagnostic =
+            Diagnostic::new(Code::UnknownName, format!("unknown function `{}`", name.text), name.span, "not declared");
+        self.report(scope, diagnostic.hint(format!("did you mean `{ours}`?")).fix(name.span, ours))
+    }
+
+    fn call_let(&mut self, entry: EntryId, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<Value> {
+        let Definition::Let(binding) = self.entries[entry].definition else { return Err(Invalid) };
+        let parameters: Vec<&str> = binding.parameters.iter().map(|name| name.text.as_str()).collect();
+        let name = binding.name.text.as_str();
+        let callee =
+            Callee { name, hint: format!("it is declared as `{name}({})`", parameters.join(", ")), parameters, span };
+        let values = self.required_arguments(&callee, arguments, scope)?;
+        let values = values.into_iter().map(|value| self.eval(value, scope)).collect();
+        if self.dead && self.calls.contains(&entry) {
+            return Err(Invalid);
+        }
+        if self.calls.len() == MAX_CALLS {
+            let diagnostic =
+                Diagnostic::new(Code::Cycle, format!("`{name}` calls itself without end"), span, "called again here");
+            self.report(
+                scope,
+                diagnostic.hint(format!("a condition on constants must stop it within {MAX_CALLS} calls")),
+            );
+            self.work = super::MAX_WORK + 1;
+        }
+        self.expand(entry, values, Some(Origin { span, label: format!("in this use of `{name}`"), caller: scope }))
+    }
+
+    /// One expression for each parameter, none of which has a default.
+    pub(super) fn required_arguments(
+        &mut self,
+        callee: &Callee,
+        arguments: &'a [Argument],
+        scope: ScopeId,
+    ) -> Checked<Vec<&'a tree::Expr>> {
+        let (given, matched) = self.match_arguments(callee, arguments, scope);
+        matched?;
+        let missing: Vec<&str> =
+            callee.parameters.iter().zip(&given).filter(|pair| pair.1.is_none()).map(|pair| *pair.0).collect();
+        self.missing_arguments(callee, &missing, scope)?;
+        Ok(given.into_iter().flatten().collect())
+    }
+
+    /// The body of a `let` with its parameters bound to `values`.
+    pub(super) fn expand(
+        &mut self,
+        entry: EntryId,
+        values: Vec<Checked<Value>>,
+        origin: Option<Origin>,
+    ) -> Checked<Value> {
+        let Definition::Let(binding) = self.entries[entry].definition else { return Err(Invalid) };
+        self.spend(4, self.entries[entry].scope, binding.name.span)?;
+        let inner = self.inner_scope(self.entries[entry].scope);
+        self.scopes[inner].origin = origin;
+        binding.parameters.iter().zip(values).for_each(|(name, value)| self.bind(inner, name, value));
+        self.calls.push(entry);
+        let value = self.eval(&binding.value, inner);
+        self.calls.pop();
+        value
+    }
+
+    fn function(&mut self, name: &str, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<Scalar> {
+        let op = match name {
+            "abs" => Unary::Abs,
+            "floor" => Unary::Floor,
+            "ceil" => Unary::Ceil,
+            "sqrt" => Unary::Sqrt,
+            "exp" => Unary::Exp,
+            "ln" => Unary::Ln,
+            _ => return self.fold(name, arguments, span, scope),
+        };
+        let hint = if name == "exp" {
+            "`exp(x)` is e to the power x; the distribution is `exponential`".into()
+        } else {
+            format!("write `{name}(x)`")
+        };
+        let operand =
+            self.required_arguments(&Callee { name, parameters: vec!["x"], hint, span }, arguments, scope)?[0];
+        Ok(apply(op, self.scalar(operand, scope, Want::Number)?))
+    }
+
+    /// `sum`, `all`, `any`, `min` and `max`, over a range or over their arguments.
+    fn fold(&mut self, name: &str, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<Scalar> {
+        let truth = |value| Some(Scalar::new(Expr::constant(value), Type::Bool));
+        let (op, want, empty) = match name {
+            "sum" => (Binary::Add, Want::Number, Some(Scalar::int(0))),
+            "all" => (Binary::And, Want::Condition, truth(1.0)),
+            "any" => (Binary::Or, Want::Condition, truth(0.0)),
+            "min" => (Binary::Min, Want::Number, None),
+            _ => (Binary::Max, Want::Number, None),
+        };
+        let error = |message: String| {
+            let listed = if empty.is_none() { format!("`{name}(a, b)` or ") } else { String::new() };
+            Diagnostic::new(Code::Arguments, message, span, "in this call")
+                .hint(format!("write {listed}`{name}(i in 0..n, ...)`"))
+        };
+        let mut terms = Vec::new();
+        match arguments {
+            [Argument::Binder(binder), Argument::Positional(body)] => {
+                let range = self.range(binder, scope);
+                let indices: Vec<i64> = range.map(|(first, last)| (first..=last).collect()).unwrap_or_default();
+                if indices.is_empty() {
+                    let inner = self.iteration(binder, scope, Err(Invalid));
+                    self.branch(true, |this| this.scalar(body, inner, want)).ok();
+                    range?;
+                }
+                for index in indices {
+                    let inner = self.iteration(binder, scope, Ok(index));
+                    terms.push(self.scalar(body, inner, want).map(|term| (term, body.span)));
+                }
+            }
+            [_, _, ..] if arguments.iter().all(|argument| matches!(argument, Argument::Positional(_))) => {
+                for argument in arguments {
+                    let Argument::Positional(term) = argument else { continue };
+                    terms.push(self.scalar(term, scope, want).map(|scalar| (scalar, term.span)));
+                }
+            }
+            _ => {
+                return self
+                    .fail(scope, error(format!("`{name}` takes a range and an expression, or two or more values")));
+            }
+        }
+        let mut terms = terms.into_iter().collect::<Checked<Vec<_>>>()?.into_iter();
+        match terms.next() {
+            Some(first) => terms.try_fold(first.0, |total, term| self.combine(op, (total, first.1), term, scope)),
+            None => empty
+                .clone()
+                .ok_or_else(|| self.report(scope, error(format!("`{name}` of an empty range has no value")))),
+        }
+    }
+}

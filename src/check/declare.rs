@@ -1,0 +1,394 @@
+//! Walks the declarations of the files and of every instance, and fills the model.
+
+use std::collections::HashMap;
+
+use super::scope::{Definition, EntryId, Scope, ScopeId, State};
+use super::value::{Scalar, Type, Value, Want};
+use super::{Checked, Checker, Files, Invalid};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::{self, MAX_TOKENS, ParamKind, PlaceId, TransitionId};
+use crate::source::Span;
+use crate::syntax::tree::{self, ItemKind};
+
+/// What is left to check of a place or a transition once it has its number.
+pub enum Body<'a> {
+    Place(PlaceId, &'a tree::Expr),
+    Transition(TransitionId, &'a tree::Transition),
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn run(&mut self, files: &'a Files) {
+        let scopes = self.declare_files(files);
+        let top = scopes[0];
+        self.choose_unit(files, &scopes);
+        self.check_overrides(top);
+        self.number_nodes(top);
+        self.complete(top);
+        self.default_measures();
+        self.try_unused_definitions(top);
+        if !self.diagnostics.iter().any(Diagnostic::is_error) {
+            self.warn_of_unused_names(top, &files.parsed[0].tree);
+        }
+    }
+
+    /// Gives each file a scope, inside another that holds what it imports.
+    fn declare_files(&mut self, files: &'a Files) -> Vec<ScopeId> {
+        let mut scopes = Vec::new();
+        for (index, file) in files.parsed.iter().enumerate() {
+            let imported = self.add_scope(Scope { incomplete: file.incomplete, ..Scope::default() });
+            let scope = self.inner_scope(imported);
+            self.declare_items(scope, &file.tree.items, index == 0);
+            scopes.push(scope);
+        }
+        for (file, &scope) in files.parsed.iter().zip(&scopes) {
+            let imported = scope - 1;
+            for &other in &file.imports {
+                let doubtful = self.scopes[scopes[other]].doubtful.clone();
+                self.scopes[imported].doubtful.extend(doubtful);
+                for id in self.scopes[scopes[other]].order.clone() {
+                    self.import(imported, id);
+                }
+            }
+        }
+        scopes
+    }
+
+    fn import(&mut self, scope: ScopeId, id: EntryId) {
+        let name = self.entries[id].name;
+        if matches!(self.entries[id].definition, Definition::Module(_) | Definition::Let(_))
+            && let Some(earlier) = self.scopes[scope].names.insert(&name.text, id)
+        {
+            self.scopes[scope].names.remove(name.text.as_str());
+            self.define(scope, name, "", Definition::Ambiguous(earlier, id));
+        }
+    }
+
+    /// Enters the names of `items`. A file that is only imported has no net of its own.
+    pub(super) fn declare_items(&mut self, scope: ScopeId, items: &'a [tree::Item], with_net: bool) {
+        self.scopes[scope].items = items;
+        for item in items {
+            let (name, definition) = match &item.kind {
+                ItemKind::Param(name, value) => (name, Definition::Param(value)),
+                ItemKind::Let(binding) => (&binding.name, Definition::Let(binding)),
+                ItemKind::Module(module) => (&module.name, Definition::Module(module)),
+                ItemKind::Broken(names) => {
+                    self.scopes[scope].doubtful.extend(names.iter().map(|name| name.text.as_str()));
+                    self.scopes[scope].incomplete |= names.first().is_some_and(|name| name.text == "use");
+                    continue;
+                }
+                _ if !with_net => continue,
+                ItemKind::Places(places) => {
+                    for place in places {
+                        self.define(scope, &place.declared.name, &item.doc, Definition::Place(place));
+                    }
+                    continue;
+                }
+                ItemKind::Transition(transition) => (&transition.declared.name, Definition::Transition(transition)),
+                ItemKind::Reward(reward) => (&reward.name, Definition::Reward(reward)),
+                ItemKind::Measure(declared, value) => (&declared.name, Definition::Measure(declared, value)),
+                ItemKind::Instance(instance) => (&instance.declared.name, Definition::Instance(instance)),
+                ItemKind::Use(_) | ItemKind::Unit(_) | ItemKind::Horizon(_) | ItemKind::Expect(_) => continue,
+            };
+            self.define(scope, name, &item.doc, definition);
+        }
+    }
+
+    pub(super) fn work_out(&mut self, id: EntryId, from: Span) -> Checked<Value> {
+        let (name, scope) = (self.entries[id].name, self.entries[id].scope);
+        self.spend(1, scope, name.span)?;
+        match self.entries[id].definition {
+            Definition::Param(value) => self.param(name, value, scope),
+            Definition::Let(binding) if binding.parameters.is_empty() => self.eval(&binding.value, scope),
+            Definition::Let(_) => Ok(Value::Function(id)),
+            Definition::Module(_) => Ok(Value::Module(id)),
+            Definition::Reward(reward) => self.reward(reward, scope),
+            Definition::Argument(parameter, value, written_in) => self.argument(parameter, value, written_in),
+            Definition::Measure(declared, value) => {
+                self.each(declared, scope, |this, _, scope| this.measure(value, scope).map(Value::Scalar))
+            }
+            Definition::Instance(instance) => {
+                self.each(&instance.declared, scope, |this, name, scope| this.instantiate(instance, name, scope))
+            }
+            Definition::Place(place) => self.each(&place.declared, scope, |this, full, scope| {
+                let id = this.model.places.len();
+                this.model.places.push(model::Place { name: full, initial: 0, span: name.span });
+                this.bodies.extend(place.initial.as_ref().map(|initial| (Body::Place(id, initial), scope)));
+                Ok(Value::Place(id))
+            }),
+            Definition::Transition(transition) => self.each(&transition.declared, scope, |this, full, scope| {
+                let id = this.model.transitions.len();
+                this.model.transitions.push(model::Transition::new(full, name.span));
+                this.bodies.push((Body::Transition(id, transition), scope));
+                Ok(Value::Transition(id))
+            }),
+            Definition::Ambiguous(first, second) => {
+                let message = format!("`{}` is imported from two files", name.text);
+                let diagnostic = Diagnostic::new(Code::DuplicateName, message, from, "this could mean either")
+                    .label(self.entries[first].name.span, "one is declared here")
+                    .label(self.entries[second].name.span, "the other is declared here");
+                self.fail(scope, diagnostic.hint("rename one of them"))
+            }
+            Definition::Bound => Err(Invalid),
+        }
+    }
+
+    /// Makes one value, or an array if the name is indexed. `make` gets each full name, such as `pump[0].Up`.
+    fn each(
+        &mut self,
+        declared: &'a tree::Declared,
+        scope: ScopeId,
+        mut make: impl FnMut(&mut Self, String, ScopeId) -> Checked<Value>,
+    ) -> Checked<Value> {
+        let name = format!("{}{}", self.scopes[scope].prefix, declared.name.text);
+        self.spend(name.len() / 16, scope, declared.name.span)?;
+        let Some(binder) = &declared.binder else { return make(self, name, scope) };
+        let range = self.range(binder, scope);
+        let Ok((first, last)) = range else {
+            // The model is faulty anyway, so one element is made just to check it.
+            let inner = self.iteration(binder, scope, Err(Invalid));
+            return make(self, name, inner).and(Err(Invalid));
+        };
+        let element = |index| {
+            self.spend(name.len() / 16, scope, declared.name.span)?;
+            let inner = self.iteration(binder, scope, Ok(index));
+            make(self, format!("{name}[{index}]"), inner)
+        };
+        Ok(Value::Array { first, elements: (first..=last).map(element).collect() })
+    }
+
+    fn param(&mut self, name: &tree::Name, default: &'a tree::Expr, scope: ScopeId) -> Checked<Value> {
+        let full = format!("{}{}", self.scopes[scope].prefix, name.text);
+        let given = self.overrides.iter().rfind(|given| given.name.text == full && name.span.file.0 == 0);
+        let mut value = self.branch(given.is_some(), |this| this.eval(default, scope));
+        let mut span = default.span;
+        if let Some(given) = given {
+            let new = self.eval(&given.value, scope)?;
+            let sort = |value: &Value| {
+                (std::mem::discriminant(value), matches!(value, Value::Scalar(Scalar { ty: Type::Bool, .. })))
+            };
+            if let Some(old) = value.ok().filter(|old| sort(old) != sort(&new)) {
+                let diagnostic = self.wrong_kind(&new, given.value.span, old.describe());
+                return self.fail(scope, diagnostic.label(default.span, "the model's own value"));
+            }
+            (value, span) = (Ok(new), given.value.span);
+        }
+        match value? {
+            Value::Scalar(scalar) => {
+                self.fixed(scalar.clone(), span, scope, "a `param`").map(|_| Value::Scalar(scalar))
+            }
+            Value::Delay(delay) if delay.constant().is_some() => Ok(Value::Delay(delay)),
+            text @ Value::Text(_) => Ok(text),
+            Value::Delay(_) => {
+                let diagnostic = Diagnostic::new(
+                    Code::NotConstant,
+                    "a `param` cannot depend on the marking",
+                    span,
+                    "this reads the marking",
+                );
+                self.fail(scope, diagnostic.hint("use `let` to name a distribution that reads the marking"))
+            }
+            other => self.require(other, span, scope, Want::Number).map(Value::Scalar),
+        }
+    }
+
+    fn check_overrides(&mut self, top: ScopeId) {
+        let entries = self.scopes[top].order.iter().map(|&id| &self.entries[id]);
+        let params = entries.filter(|entry| matches!(entry.definition, Definition::Param(_)));
+        let params: Vec<&str> = params.map(|entry| entry.name.text.as_str()).collect();
+        for name in self.overrides.iter().map(|given| &given.name) {
+            if !params.contains(&name.text.as_str()) && !self.scopes[top].doubtful.contains(name.text.as_str()) {
+                let message = format!("the model has no `param` called `{}`", name.text);
+                let diagnostic = Diagnostic::new(Code::UnknownName, message, name.span, "not a `param`");
+                let hint = match &params[..] {
+                    [] => "the model declares no `param`".to_string(),
+                    _ => format!("the model has {}", crate::diagnostic::join_names(params.iter().take(20), "and")),
+                };
+                self.report(top, diagnostic.suggest(name.span, &name.text, params.iter().copied()).hint(hint));
+            }
+        }
+    }
+
+    /// Each element of an entry's value, with the index part of its name.
+    fn elements(&mut self, id: EntryId) -> Vec<(String, Value)> {
+        match self.force(id, self.entries[id].name.span) {
+            Ok(Value::Array { first, elements }) => {
+                let indexed = (first..).zip(elements.iter());
+                indexed.filter_map(|(index, element)| Some((format!("[{index}]"), element.clone().ok()?))).collect()
+            }
+            single => single.map(|value| (String::new(), value)).into_iter().collect(),
+        }
+    }
+
+    /// Numbers places and transitions in the order in which they are written.
+    fn number_nodes(&mut self, scope: ScopeId) {
+        for id in self.scopes[scope].order.clone() {
+            if matches!(
+                self.entries[id].definition,
+                Definition::Place(_) | Definition::Transition(_) | Definition::Instance(_)
+            ) {
+                for (_, value) in self.elements(id) {
+                    if let Value::Instance(inner) = value {
+                        self.number_nodes(inner);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Checks everything else in a scope and in its instances.
+    fn complete(&mut self, scope: ScopeId) {
+        for (body, scope) in std::mem::take(&mut self.bodies) {
+            match body {
+                Body::Transition(id, transition) => self.transition(id, transition, scope),
+                Body::Place(id, initial) => {
+                    let tokens = self.whole(initial, scope, "the initial number of tokens", 0..=i64::from(MAX_TOKENS));
+                    self.model.places[id].initial = tokens.unwrap_or(0) as u32;
+                }
+            }
+        }
+        for id in self.scopes[scope].order.clone() {
+            let (name, doc, definition) = (self.entries[id].name, self.entries[id].doc, self.entries[id].definition);
+            if matches!(definition, Definition::Place(_) | Definition::Transition(_)) {
+                continue;
+            }
+            let elements =
+                if matches!(definition, Definition::Measure(..) | Definition::Instance(_) | Definition::Param(_)) {
+                    self.elements(id)
+                } else {
+                    self.force(id, name.span).ok();
+                    Vec::new()
+                };
+            for (index, value) in elements {
+                let (full, doc) = (format!("{}{}{index}", self.scopes[scope].prefix, name.text), doc.to_string());
+                match (definition, value) {
+                    (_, Value::Instance(inner)) => self.complete(inner),
+                    (Definition::Measure(..), Value::Scalar(scalar)) => {
+                        self.model.measures.push(model::Measure {
+                            name: full,
+                            doc,
+                            span: name.span,
+                            expr: scalar.expr,
+                        });
+                    }
+                    (_, Value::Scalar(scalar)) if self.scopes[scope].nesting == 0 => {
+                        let kind = match scalar.ty {
+                            Type::Int => ParamKind::Int,
+                            Type::Real => ParamKind::Real,
+                            Type::Bool => ParamKind::Bool,
+                        };
+                        self.model.params.push(model::Param { name: full, value: scalar.expr.eval(&[]), kind, doc });
+                    }
+                    _ => {}
+                }
+            }
+        }
+        self.nameless_items(scope);
+    }
+
+    fn nameless_items(&mut self, scope: ScopeId) {
+        let mut firsts = HashMap::new();
+        for item in self.scopes[scope].items {
+            let word = match item.kind {
+                ItemKind::Use(_) => "use",
+                ItemKind::Unit(_) => "unit",
+                ItemKind::Horizon(_) => "horizon",
+                ItemKind::Expect(_) => "expect",
+                _ => continue,
+            };
+            let first = *firsts.entry(word).or_insert(item.span);
+            if self.scopes[scope].nesting > 0 {
+                let diagnostic = Diagnostic::new(
+                    Code::Misplaced,
+                    format!("`{word}` cannot be inside a module"),
+                    item.span,
+                    "inside a module",
+                );
+                self.report(scope, diagnostic.hint("move it to the top level of the file"));
+            } else if first != item.span && matches!(word, "unit" | "horizon") {
+                let diagnostic = Diagnostic::new(
+                    Code::Misplaced,
+                    format!("a model has only one `{word}`"),
+                    item.span,
+                    "given again here",
+                );
+                self.report(scope, diagnostic.label(first, "first given here").hint("delete one of them"));
+            } else if let ItemKind::Horizon(time) = &item.kind {
+                self.model.horizon = self.time(time, scope, "the horizon").ok();
+            } else if let ItemKind::Expect(expect) = &item.kind {
+                self.expect(expect, item.span, scope).ok();
+            }
+        }
+    }
+
+    /// Checks the modules and functions that nothing uses, with arguments that raise no errors.
+    fn try_unused_definitions(&mut self, top: ScopeId) {
+        let model = &self.model;
+        let sizes = (
+            model.places.len(),
+            model.transitions.len(),
+            model.rewards.len(),
+            model.quantities.len(),
+            model.measures.len(),
+        );
+        for id in self.scopes[top].order.clone() {
+            match self.entries[id].definition {
+                _ if self.entries[id].used => {}
+                Definition::Let(binding) if !binding.parameters.is_empty() => {
+                    self.expand(id, vec![Err(Invalid); binding.parameters.len()], None).ok();
+                }
+                Definition::Module(module) => {
+                    let inner = self.blank_instance(module, top);
+                    self.number_nodes(inner);
+                    self.complete(inner);
+                }
+                _ => {}
+            }
+        }
+        self.model.places.truncate(sizes.0);
+        self.model.transitions.truncate(sizes.1);
+        self.model.rewards.truncate(sizes.2);
+        self.model.quantities.truncate(sizes.3);
+        self.model.measures.truncate(sizes.4);
+    }
+
+    fn warn_of_unused_names(&mut self, top: ScopeId, file: &tree::File) {
+        // A name that is written twice is used, even if only in a range that is empty for these parameters.
+        let text = &self.sources.file(Default::default()).text;
+        let mut mentions: HashMap<&str, usize> = HashMap::new();
+        let starts = std::iter::once(0).chain(file.comments.iter().map(|comment| comment.end as usize));
+        let ends = file.comments.iter().map(|comment| comment.start as usize).chain([text.len()]);
+        for word in
+            starts.zip(ends).flat_map(|(start, end)| text[start..end].split(|c: char| !c.is_alphanumeric() && c != '_'))
+        {
+            *mentions.entry(word).or_default() += 1;
+        }
+        // A file with no net is a library, and its definitions are for other files.
+        if self.model.places.is_empty() {
+            return;
+        }
+        for id in 0..self.entries.len() {
+            let entry = &self.entries[id];
+            let (noun, hint) = match entry.definition {
+                _ if entry.used || entry.name.span.file.0 != 0 || entry.name.text.starts_with('_') => continue,
+                _ if mentions.get(entry.name.text.as_str()) != Some(&1) || matches!(entry.state, State::Waiting) => {
+                    continue;
+                }
+                Definition::Param(_) | Definition::Argument(..) => {
+                    ("parameter", "setting it changes nothing; use it or delete it")
+                }
+                Definition::Let(_) => ("definition", "use it or delete it"),
+                Definition::Place(_) => ("place", "no arc and no expression names it; connect it or delete it"),
+                Definition::Reward(_) => ("reward", "measure it with `total`, `average` or `steady`, or delete it"),
+                Definition::Module(_) => ("module", "make an `instance` of it, or delete it"),
+                _ => continue,
+            };
+            let diagnostic = Diagnostic::new(
+                Code::Unused,
+                format!("the {noun} `{}` is never used", entry.name.text),
+                entry.name.span,
+                "declared here",
+            );
+            self.report(top, diagnostic.hint(hint));
+        }
+    }
+}

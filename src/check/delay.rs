@@ -1,0 +1,298 @@
+//! Distributions and their arguments.
+
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+
+use super::instance::Callee;
+use super::scope::ScopeId;
+use super::value::{Scalar, Type, Value, Want};
+use super::{Checked, Checker, Invalid, csv};
+use crate::diagnostic::{Code, Diagnostic, join_names};
+use crate::model::Formula;
+use crate::model::delay::{Delay, DelayKind, FORMS, Form, Parameter};
+use crate::model::dist::{Dist, Empirical};
+use crate::model::expr::Expr;
+use crate::source::{Span, read_text};
+use crate::syntax::tree::{self, Argument};
+
+pub const FAMILIES: [&str; 16] = [
+    "deterministic",
+    "uniform",
+    "triangular",
+    "exponential",
+    "erlang",
+    "gamma",
+    "weibull",
+    "normal",
+    "lognormal",
+    "pareto",
+    "beta",
+    "shifted",
+    "truncated",
+    "mixture",
+    "hazard",
+    "empirical",
+];
+
+/// The most parts in one distribution, counting those of the mixtures inside it.
+const MAX_PARTS: usize = 1_000;
+
+static AGE: LazyLock<tree::Name> = LazyLock::new(|| tree::Name { text: "age".into(), span: Span::default() });
+
+/// The ways to write a family of distributions.
+pub fn forms_hint(family: &str) -> Option<String> {
+    let forms: Vec<String> = match family {
+        "mixture" => vec!["mixture(0.3: D1, 0.7: D2)".into()],
+        "hazard" => vec!["hazard(0.01 + 0.002 * age)".into()],
+        "empirical" => vec!["empirical(\"repairs.csv\", column: \"hours\")".into()],
+        _ => FORMS.iter().filter(|form| form.family == family).map(Form::signature).collect(),
+    };
+    (!forms.is_empty()).then(|| format!("write {}", join_names(forms, "or")))
+}
+
+fn callee<'c>(name: &'c str, parameters: Vec<&'c str>, span: Span) -> Callee<'c> {
+    Callee { name, parameters, hint: forms_hint(name).unwrap_or_default(), span }
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn delay(&mut self, expr: &'a tree::Expr, scope: ScopeId) -> Checked<Delay> {
+        let value = self.eval(expr, scope)?;
+        self.require_delay(value, expr.span, scope)
+    }
+
+    pub(super) fn require_delay(&mut self, value: Value, span: Span, scope: ScopeId) -> Checked<Delay> {
+        if let Value::Delay(delay) = value {
+            return Ok(delay);
+        }
+        let (mut diagnostic, text) = (self.wrong_kind(&value, span, "a distribution"), self.quote(span));
+        if let Some(inside) = text.strip_prefix("exp(") {
+            diagnostic =
+                diagnostic.hint(format!("`exp` is the function; the distribution is `exponential(rate: {inside}`"));
+        } else if matches!(value, Value::Scalar(Scalar { ty: Type::Int | Type::Real, .. })) {
+            diagnostic = diagnostic
+                .hint(format!("write `deterministic({text})` for a fixed delay, or `exponential(mean: {text})`"));
+        }
+        self.fail(scope, diagnostic)
+    }
+
+    pub(super) fn make_delay(&mut self, kind: DelayKind, span: Span, scope: ScopeId) -> Checked<Delay> {
+        if kind.parts().1.iter().map(|part| part.size).sum::<usize>() >= MAX_PARTS {
+            let diagnostic = Diagnostic::new(
+                Code::Limit,
+                format!("this distribution has more than {MAX_PARTS} parts"),
+                span,
+                "too large",
+            );
+            return self
+                .fail(scope, diagnostic.hint("`empirical` or `hazard` describes an irregular delay more briefly"));
+        }
+        Delay::new(kind, span).map_err(|fault| self.report(scope, *fault))
+    }
+
+    pub(super) fn family(
+        &mut self,
+        name: &tree::Name,
+        arguments: &'a [Argument],
+        span: Span,
+        scope: ScopeId,
+    ) -> Checked<Delay> {
+        let kind = match name.text.as_str() {
+            "mixture" => self.mixture(arguments, span, scope),
+            "hazard" => self.hazard(arguments, span, scope),
+            "empirical" => self.empirical(arguments, span, scope),
+            family => self.parametric(family, arguments, span, scope),
+        }?;
+        let delay = self.make_delay(kind, span, scope)?;
+        if let (Some(&Dist::Normal { mean, sd }), "normal") = (delay.constant(), name.text.as_str()) {
+            let cut = libm::erfc(mean / sd / std::f64::consts::SQRT_2) / 2.0;
+            if cut > 0.01 {
+                let message = format!("{:.1}% of this `normal` lies below zero", 100.0 * cut);
+                let label = format!("cut at zero, its mean is {:.4}", Dist::Normal { mean, sd }.moments().0);
+                let hint = "`lognormal(mean:, sd:)` keeps the mean and the spread that you give it";
+                self.report(scope, Diagnostic::new(Code::CutNormal, message, span, label).hint(hint));
+            }
+        }
+        Ok(delay)
+    }
+
+    fn parametric(
+        &mut self,
+        family: &str,
+        arguments: &'a [Argument],
+        span: Span,
+        scope: ScopeId,
+    ) -> Checked<DelayKind> {
+        let labels: Vec<&str> =
+            arguments
+                .iter()
+                .filter_map(|argument| {
+                    if let Argument::Labelled(label, _) = argument { Some(self.quote(label.span)) } else { None }
+                })
+                .collect();
+        let forms = || FORMS.iter().filter(|form| form.family == family);
+        let shared = |form: &&Form| form.parameters.iter().filter(|parameter| labels.contains(&parameter.name)).count();
+        let form = forms().rev().max_by_key(shared).ok_or(Invalid)?;
+        let names = form.parameters.iter().map(|parameter| parameter.name);
+        let mut callee = callee(family, form.wraps().then_some("D").into_iter().chain(names).collect(), span);
+        if family == "uniform" && labels.iter().any(|label| matches!(*label, "min" | "max")) {
+            callee.parameters = vec!["min", "max"];
+        }
+
+        let skip = usize::from(form.wraps());
+        let mut unnamed = arguments.iter().skip(skip).filter(|argument| matches!(argument, Argument::Positional(_)));
+        if let Some(first) = unnamed.next().filter(|_| !form.is_positional()) {
+            let span = first.span().to(unnamed.next_back().unwrap_or(first).span());
+            let mut diagnostic = Diagnostic::new(
+                Code::UnnamedArguments,
+                format!("the arguments of `{family}` need names"),
+                span,
+                "this could be read in more than one way",
+            );
+            if !labels.is_empty() && self.sources.text(span).starts_with(|c: char| c.is_ascii_digit()) {
+                diagnostic = diagnostic.hint("a decimal comma `,` is written `.`, as in `0.5`");
+            }
+            return self.fail(scope, diagnostic.hint(callee.hint));
+        }
+        let elsewhere = |label: &&&str| {
+            !callee.parameters.contains(label)
+                && forms().flat_map(|form| form.parameters).any(|other| other.name == **label)
+        };
+        if let Some(label) = labels.iter().find(elsewhere) {
+            let diagnostic = Diagnostic::new(
+                Code::Arguments,
+                format!("this mixes two forms of `{family}`"),
+                span,
+                format!("`{label}` does not go with the other arguments"),
+            );
+            return self.fail(scope, diagnostic.hint(callee.hint));
+        }
+        let (given, matched) = self.match_arguments(&callee, arguments, scope);
+        matched?;
+        let optional = |position: usize| position >= skip && form.parameters[position - skip].default.is_some();
+        let missing = (0..given.len()).filter(|&position| given[position].is_none() && !optional(position));
+        self.missing_arguments(
+            &callee,
+            &missing.map(|position| callee.parameters[position]).collect::<Vec<_>>(),
+            scope,
+        )?;
+
+        let inner = given[..skip].iter().flatten().next().map(|inner| self.delay(inner, scope)).transpose();
+        let formula = |(parameter, given): (&Parameter, &Option<&'a tree::Expr>)| match given {
+            Some(value) => self.parameter(form, parameter, value, scope),
+            None => Ok(Formula::constant(parameter.default.unwrap_or_default(), span)),
+        };
+        let arguments: Vec<_> = form.parameters.iter().zip(&given[skip..]).map(formula).collect();
+        Ok(DelayKind::Family { form, inner: inner?, arguments: arguments.into_iter().collect::<Checked<_>>()? })
+    }
+
+    fn parameter(
+        &mut self,
+        form: &Form,
+        parameter: &Parameter,
+        value: &'a tree::Expr,
+        scope: ScopeId,
+    ) -> Checked<Formula> {
+        let scalar = self.scalar(value, scope, if parameter.name == "stages" { Want::Whole } else { Want::Number })?;
+        let what = if form.is_positional() { "a delay".to_string() } else { format!("`{}`", parameter.name) };
+        if let Some(mut diagnostic) = self.wrong_dimension(&scalar, value.span, parameter.dimension, &what) {
+            let others = FORMS.iter().filter(|other| other.family == form.family && !std::ptr::eq(*other, form));
+            if let Some(other) =
+                others.flat_map(|other| other.parameters).find(|other| Some(other.dimension) == scalar.dimension)
+            {
+                diagnostic.hints.insert(0, format!("write `{}: {}`", other.name, self.quote(value.span)));
+            }
+            return self.fail(scope, diagnostic);
+        }
+        let formula = self.of_marking(scalar, value.span, scope)?;
+        if let Some(constant) = formula.expr.as_constant() {
+            form.check(parameter, constant, value.span).map_err(|fault| self.report(scope, *fault))?;
+        }
+        Ok(formula)
+    }
+
+    fn mixture(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
+        let hint = callee("mixture", Vec::new(), span).hint;
+        let part = |argument: &'a Argument| {
+            let Argument::Labelled(share, part) = argument else {
+                let diagnostic = Diagnostic::new(
+                    Code::Arguments,
+                    "each part of a `mixture` needs a share",
+                    argument.span(),
+                    "this has none",
+                );
+                return self.fail(scope, diagnostic.hint(&hint));
+            };
+            let (share, part) = (self.formula(share, scope, Want::Number), self.delay(part, scope));
+            Ok((share?, part?))
+        };
+        let parts: Vec<_> = arguments.iter().map(part).collect();
+        Ok(DelayKind::Mixture(parts.into_iter().collect::<Checked<_>>()?))
+    }
+
+    fn hazard(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
+        let rate = self.required_arguments(&callee("hazard", vec!["rate"], span), arguments, scope)?[0];
+        self.spend(200, scope, span)?;
+        let inner = self.inner_scope(scope);
+        // A coefficient on `age` is usually a bare number, so the unit of anything that reads it cannot be told.
+        self.bind(
+            inner,
+            &AGE,
+            Ok(Value::Scalar(Scalar { dimension: None, ..Scalar::new(Expr::variable(0), Type::Real) })),
+        );
+        let scalar = self.scalar(rate, inner, Want::Number)?;
+        match self.wrong_dimension(&scalar, rate.span, -1, "a hazard") {
+            Some(diagnostic) => self.fail(scope, diagnostic),
+            None if scalar.measured => self.of_marking(scalar, rate.span, scope).and(Err(Invalid)),
+            None => Ok(DelayKind::Hazard(Formula { expr: scalar.expr, span: rate.span })),
+        }
+    }
+
+    fn empirical(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
+        let callee = callee("empirical", vec!["file", "column", "decimal"], span);
+        let (given, matched) = self.match_arguments(&callee, arguments, scope);
+        matched?;
+        let Some(file) = given[0] else { return self.missing_arguments(&callee, &["file"], scope).and(Err(Invalid)) };
+        let mut text = |expr: Option<&'a tree::Expr>| {
+            let text = expr.map(|expr| match self.eval(expr, scope)? {
+                Value::Text(text) => Ok(text),
+                other => self.fail(scope, self.wrong_kind(&other, expr.span, "text in quotes").hint(&callee.hint)),
+            });
+            text.transpose()
+        };
+        let (name, column, decimal) = (text(Some(file))?.unwrap_or_default(), text(given[1])?, text(given[2])?);
+        let decimal = match (decimal.as_deref(), given[2]) {
+            (Some(mark @ ("." | ",")), _) => mark.chars().next(),
+            (_, Some(mark)) => {
+                let diagnostic =
+                    Diagnostic::new(Code::Arguments, "unknown decimal mark", mark.span, "neither a point nor a comma");
+                return self.fail(scope, diagnostic.hint("write `decimal: \".\"` or `decimal: \",\"`"));
+            }
+            _ => None,
+        };
+        let path = self.sources.file(span.file).path.parent().unwrap_or(Path::new("")).join(&*name);
+        let contents = read_text(self.loader, &path).map_err(|why| {
+            let diagnostic = Diagnostic::new(
+                Code::Unreadable,
+                format!("cannot read `{}`: {why}", path.display()),
+                file.span,
+                "named here",
+            );
+            self.report(scope, diagnostic.hint("the path is relative to the folder of the file that names it"))
+        })?;
+        self.spend(contents.len() / 64, scope, span)?;
+        let data = csv::durations(&contents, column.as_deref(), decimal).and_then(|durations| {
+            Empirical::new(durations).ok_or(csv::Problem {
+                cause: "it holds fewer than two different durations".into(),
+                hint: "for a delay that never varies, write `deterministic(d)`".into(),
+            })
+        });
+        match data {
+            Ok(data) => Ok(DelayKind::Constant(Dist::Empirical(Arc::new(data)))),
+            Err(problem) => {
+                let diagnostic =
+                    Diagnostic::new(Code::Data, format!("cannot use `{name}`: {}", problem.cause), span, "read here");
+                self.fail(scope, diagnostic.hint(problem.hint))
+            }
+        }
+    }
+}

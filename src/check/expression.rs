@@ -1,0 +1,193 @@
+//! Operators and their types.
+
+use super::scope::ScopeId;
+use super::value::{Scalar, Type, Value, Want};
+use super::{Checked, Checker, Invalid, MAX_DEPTH};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::delay::DelayKind;
+use crate::model::expr::{Binary, Expr, Unary};
+use crate::source::Span;
+use crate::syntax::tree::{self, BinaryOp, ExprKind};
+
+/// Limits on one expression once its `let`s are written out.
+const MAX_EXPR_SIZE: u32 = 1_000_000;
+const MAX_EXPR_DEPTH: u32 = 1_000;
+
+/// A checked operand, and where it was written.
+pub type Operand = (Scalar, Span);
+
+impl<'a> Checker<'a> {
+    pub(super) fn eval(&mut self, expr: &'a tree::Expr, scope: ScopeId) -> Checked<Value> {
+        self.spend(1, scope, expr.span)?;
+        if self.depth == MAX_DEPTH {
+            let message = format!("definitions depend on each other more than {MAX_DEPTH} deep");
+            let diagnostic = Diagnostic::new(Code::Limit, message, expr.span, "the limit is passed here");
+            return self.fail(scope, diagnostic.hint("declare each name above the ones that use it"));
+        }
+        self.depth += 1;
+        let value = self.eval_kind(expr, scope);
+        self.depth -= 1;
+        if matches!(&value, Ok(Value::Scalar(scalar)) if scalar.expr.size() > MAX_EXPR_SIZE || scalar.expr.depth() > MAX_EXPR_DEPTH)
+        {
+            let diagnostic = Diagnostic::new(
+                Code::Limit,
+                "this expression is too large once its names are written out",
+                expr.span,
+                "too large",
+            );
+            return self.fail(
+                scope,
+                diagnostic.hint(format!("the limits are {MAX_EXPR_SIZE} operations, {MAX_EXPR_DEPTH} deep")),
+            );
+        }
+        value
+    }
+
+    fn eval_kind(&mut self, expr: &'a tree::Expr, scope: ScopeId) -> Checked<Value> {
+        let scalar = match &expr.kind {
+            ExprKind::Invalid => return Err(Invalid),
+            ExprKind::Text(text) => return Ok(Value::Text(text.as_str().into())),
+            ExprKind::Path(path) => return self.named(path, scope),
+            ExprKind::Call(callee, arguments) => return self.call(callee, arguments, expr.span, scope),
+            ExprKind::Group(inner) => return self.eval(inner, scope),
+            ExprKind::If { condition, then, otherwise } => {
+                return self.choice(condition, [then, otherwise], expr.span, scope);
+            }
+            ExprKind::Number { value, whole } => {
+                Scalar::new(Expr::constant(*value), if *whole { Type::Int } else { Type::Real })
+            }
+            ExprKind::Bool(value) => Scalar::new(Expr::constant(f64::from(*value)), Type::Bool),
+            ExprKind::Tokens(path) => Scalar::new(Expr::tokens(self.place(path, scope)?), Type::Int),
+            ExprKind::Negate(operand) => apply(Unary::Negate, self.scalar(operand, scope, Want::Number)?),
+            ExprKind::Not(operand) => apply(Unary::Not, self.scalar(operand, scope, Want::Condition)?),
+            ExprKind::Binary { op, left, right } => self.binary(*op, left, right, scope)?,
+            ExprKind::Measured { value, unit, per } => self.measured(value, unit, *per, scope)?,
+        };
+        Ok(Value::Scalar(scalar))
+    }
+
+    fn binary(&mut self, op: BinaryOp, left: &'a tree::Expr, right: &'a tree::Expr, scope: ScopeId) -> Checked<Scalar> {
+        if op.compares() && matches!(&left.kind, ExprKind::Binary { op, .. } if op.compares()) {
+            let span = left.span.to(right.span);
+            let diagnostic =
+                Diagnostic::new(Code::Type, "comparisons cannot be chained", span, "two comparisons in a row");
+            return self.fail(scope, diagnostic.hint("write `a < b and b < c`"));
+        }
+        let first = self.eval(left, scope);
+        let is_condition = matches!(first, Ok(Value::Scalar(Scalar { ty: Type::Bool, .. })));
+        let want = match op {
+            BinaryOp::And | BinaryOp::Or => Want::Condition,
+            BinaryOp::Equal | BinaryOp::Unequal if is_condition => Want::Condition,
+            BinaryOp::Equal | BinaryOp::Unequal if first.is_err() => return self.eval(right, scope).and(Err(Invalid)),
+            _ => Want::Number,
+        };
+        let first = first.and_then(|value| self.require(value, left.span, scope, want));
+        let known = first.as_ref().map(|first| first.expr.as_constant());
+        let decided =
+            matches!((op, known), (BinaryOp::And, Ok(Some(0.0)) | Err(_)) | (BinaryOp::Or, Ok(Some(1.0)) | Err(_)));
+        let second = self.branch(decided, |this| this.scalar(right, scope, want));
+        if decided {
+            return first;
+        }
+        let (a, b) = ((first?, left.span), (second?, right.span));
+        match op {
+            BinaryOp::Add => self.combine(Binary::Add, a, b, scope),
+            BinaryOp::Subtract => self.combine(Binary::Subtract, a, b, scope),
+            BinaryOp::Multiply => self.combine(Binary::Multiply, a, b, scope),
+            BinaryOp::Divide => self.combine(Binary::Divide, a, b, scope),
+            BinaryOp::Remainder => self.combine(Binary::Remainder, a, b, scope),
+            BinaryOp::Power => self.combine(Binary::Power, a, b, scope),
+            BinaryOp::Equal => self.combine(Binary::Equal, a, b, scope),
+            BinaryOp::Unequal => self.combine(Binary::Unequal, a, b, scope),
+            BinaryOp::Less => self.combine(Binary::Less, a, b, scope),
+            BinaryOp::AtMost => self.combine(Binary::AtMost, a, b, scope),
+            BinaryOp::Greater => self.combine(Binary::Less, b, a, scope),
+            BinaryOp::AtLeast => self.combine(Binary::AtMost, b, a, scope),
+            BinaryOp::And => self.combine(Binary::And, a, b, scope),
+            BinaryOp::Or => self.combine(Binary::Or, a, b, scope),
+        }
+    }
+
+    /// Applies an operator to operands of the right types.
+    pub(super) fn combine(&mut self, op: Binary, left: Operand, right: Operand, scope: ScopeId) -> Checked<Scalar> {
+        let (a, b) = (&left.0, &right.0);
+        let whole = a.ty == Type::Int && b.ty == Type::Int;
+        let number = if whole { Type::Int } else { Type::Real };
+        let both = |join: fn(i32, i32) -> Option<i32>| join(a.dimension?, b.dimension?);
+        let (ty, dimension) = match op {
+            Binary::Multiply => (number, both(i32::checked_add)),
+            Binary::Divide => (Type::Real, both(i32::checked_sub)),
+            Binary::Power => {
+                let exponent = b.expr.as_constant();
+                let scaled = a.dimension.zip(exponent).map(|(dimension, exponent)| f64::from(dimension) * exponent);
+                let dimension = if a.dimension == Some(0) {
+                    Some(0)
+                } else {
+                    scaled.filter(|x| x.fract() == 0.0).map(|x| x as i32)
+                };
+                (if exponent.is_some_and(|exponent| exponent < 0.0) { Type::Real } else { number }, dimension)
+            }
+            Binary::Add | Binary::Subtract | Binary::Remainder | Binary::Min | Binary::Max => {
+                (number, self.common_dimension(&left, &right, scope)?)
+            }
+            _ => (Type::Bool, self.common_dimension(&left, &right, scope).map(|_| Some(0))?),
+        };
+        let measured = left.0.measured || right.0.measured;
+        Ok(Scalar { expr: Expr::binary(op, left.0.expr, right.0.expr), ty, dimension, measured })
+    }
+
+    fn choice(
+        &mut self,
+        condition: &'a tree::Expr,
+        branches: [&'a tree::Expr; 2],
+        span: Span,
+        scope: ScopeId,
+    ) -> Checked<Value> {
+        let test = self.scalar(condition, scope, Want::Condition);
+        let known = test.as_ref().map(|test| test.expr.as_constant());
+        let then = self.branch(matches!(known, Ok(Some(0.0)) | Err(_)), |this| this.eval(branches[0], scope));
+        let otherwise = self.branch(matches!(known, Ok(Some(1.0)) | Err(_)), |this| this.eval(branches[1], scope));
+        let test = test?;
+        match (test.expr.as_constant(), then, otherwise) {
+            (_, Ok(Value::Scalar(a)), Ok(Value::Scalar(b))) if (a.ty == Type::Bool) == (b.ty == Type::Bool) => {
+                let (ty, measured) =
+                    (if a.ty == b.ty { a.ty } else { Type::Real }, test.measured || a.measured || b.measured);
+                let (a, b) = ((a, branches[0].span), (b, branches[1].span));
+                let dimension = self.common_dimension(&a, &b, scope)?;
+                Ok(Value::Scalar(Scalar { expr: Expr::choice(test.expr, a.0.expr, b.0.expr), ty, dimension, measured }))
+            }
+            (None, Ok(Value::Delay(a)), Ok(Value::Delay(b))) => {
+                let test = self.of_marking(test, condition.span, scope)?;
+                self.make_delay(DelayKind::If(test, a, b), span, scope).map(Value::Delay)
+            }
+            (_, Ok(a), Ok(b)) if a.describe() != b.describe() => {
+                let label = |value: &Value| format!("this is {}", value.describe());
+                let diagnostic = Diagnostic::new(
+                    Code::Type,
+                    "the two sides of this `if` differ in kind",
+                    branches[1].span,
+                    label(&b),
+                );
+                let hint = "make both numbers, both conditions or both distributions";
+                self.fail(scope, diagnostic.label(branches[0].span, label(&a)).hint(hint))
+            }
+            (Some(0.0), _, value) | (Some(_), value, _) => value,
+            (None, then, otherwise) => {
+                otherwise?;
+                self.require(then?, branches[0].span, scope, Want::Number).and(Err(Invalid))
+            }
+        }
+    }
+}
+
+pub fn apply(op: Unary, operand: Scalar) -> Scalar {
+    let (ty, dimension) = match op {
+        Unary::Negate | Unary::Not | Unary::Abs => (operand.ty, operand.dimension),
+        Unary::Floor | Unary::Ceil => (Type::Int, operand.dimension),
+        Unary::Sqrt => {
+            (Type::Real, operand.dimension.filter(|dimension| dimension % 2 == 0).map(|dimension| dimension / 2))
+        }
+        Unary::Exp | Unary::Ln => (Type::Real, Some(0)),
+    };
+    Scalar { expr: Expr::unary(op, operand.expr), ty, dimension, measured: operand.measured }
+}

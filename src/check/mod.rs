@@ -1,0 +1,146 @@
+//! Syntax trees to a flat model: names, types, units and modules.
+//!
+//! Declarations come in any order, so each name is worked out when it is first needed. Whatever is wrong
+//! is reported once and becomes [`Invalid`], which raises no further errors.
+
+mod call;
+mod csv;
+mod declare;
+mod delay;
+mod expression;
+mod imports;
+mod instance;
+mod measure;
+mod scope;
+pub mod stdlib;
+mod transition;
+pub mod units;
+mod value;
+
+use std::collections::HashSet;
+
+pub use call::{AGGREGATES, FUNCTIONS};
+pub use imports::Files;
+pub use measure::MEASURES;
+
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::Model;
+use crate::source::{Loader, Sources, Span};
+use crate::syntax::tree;
+use scope::{Entry, EntryId, Scope, ScopeId};
+
+/// How many expressions and declarations a model may expand to.
+const MAX_WORK: usize = 5_000_000;
+/// How deeply definitions and expressions may depend on each other.
+const MAX_DEPTH: usize = 30_000;
+
+/// A problem that has been reported already.
+#[derive(Clone, Copy, Debug)]
+struct Invalid;
+
+type Checked<T> = Result<T, Invalid>;
+
+/// A `param` given another value from outside the model.
+pub struct Override {
+    pub name: tree::Name,
+    pub value: tree::Expr,
+}
+
+/// The model is complete only if no diagnostic is an error.
+pub fn check(
+    files: &Files,
+    overrides: &[Override],
+    sources: &Sources,
+    loader: &dyn Loader,
+) -> (Model, Vec<Diagnostic>) {
+    let mut checker = Checker {
+        sources,
+        loader,
+        overrides,
+        scopes: Vec::new(),
+        entries: Vec::new(),
+        underway: Vec::new(),
+        calls: Vec::new(),
+        bodies: Vec::new(),
+        model: Model::default(),
+        unit: None,
+        diagnostics: Vec::new(),
+        reported: HashSet::new(),
+        dead: false,
+        work: 0,
+        depth: 0,
+    };
+    checker.run(files);
+    (checker.model, checker.diagnostics)
+}
+
+struct Checker<'a> {
+    sources: &'a Sources,
+    loader: &'a dyn Loader,
+    overrides: &'a [Override],
+    scopes: Vec<Scope<'a>>,
+    entries: Vec<Entry<'a>>,
+    /// The names being worked out, outermost first.
+    underway: Vec<EntryId>,
+    /// The `let`s with arguments being expanded.
+    calls: Vec<EntryId>,
+    /// Places and transitions that have a number and await their contents.
+    bodies: Vec<(declare::Body<'a>, ScopeId)>,
+    model: Model,
+    unit: Option<&'static units::Unit>,
+    diagnostics: Vec<Diagnostic>,
+    reported: HashSet<(Code, Span)>,
+    /// Inside a branch that constants rule out. Its names and types count, its values do not.
+    dead: bool,
+    work: usize,
+    depth: usize,
+}
+
+impl Checker<'_> {
+    /// Records a diagnostic, with the instances and calls that led to it.
+    fn report(&mut self, scope: ScopeId, mut diagnostic: Diagnostic) -> Invalid {
+        let about_a_value = matches!(diagnostic.code, Code::BadIndex | Code::OutOfRange | Code::CutNormal);
+        if self.dead && about_a_value
+            || self.work > MAX_WORK
+            || !self.reported.insert((diagnostic.code, diagnostic.span()))
+        {
+            return Invalid;
+        }
+        let mut next = Some(scope);
+        while let Some(scope) = next.map(|id| &self.scopes[id]) {
+            next = scope.origin.as_ref().map_or(scope.parent, |origin| Some(origin.caller));
+            if let Some(origin) = &scope.origin
+                && diagnostic.labels.len() < 6
+                && !diagnostic.labels.iter().any(|label| label.span == origin.span)
+            {
+                diagnostic = diagnostic.label(origin.span, origin.label.clone());
+            }
+        }
+        self.diagnostics.push(diagnostic);
+        Invalid
+    }
+
+    fn fail<T>(&mut self, scope: ScopeId, diagnostic: Diagnostic) -> Checked<T> {
+        Err(self.report(scope, diagnostic))
+    }
+
+    /// Counts work, and fails for good once the model has grown past the limit.
+    fn spend(&mut self, work: usize, scope: ScopeId, span: Span) -> Checked<()> {
+        if self.work + work > MAX_WORK {
+            let message = format!("the model expands to more than {} million parts", MAX_WORK / 1_000_000);
+            let diagnostic = Diagnostic::new(Code::Limit, message, span, "the limit is passed here");
+            self.report(scope, diagnostic.hint("count identical parts as tokens in one place"));
+        }
+        self.work += work;
+        if self.work > MAX_WORK { Err(Invalid) } else { Ok(()) }
+    }
+
+    /// Checks a branch that is known not to be taken, if `dead`.
+    fn branch<T>(&mut self, dead: bool, check: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.dead;
+        self.dead |= dead;
+        let result = check(self);
+        self.dead = outer;
+        result
+    }
+}

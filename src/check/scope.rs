@@ -1,0 +1,341 @@
+//! Scopes, and the lookup of names and paths in them.
+
+use std::collections::{HashMap, HashSet};
+
+use super::value::{Scalar, Value, Want};
+use super::{Checked, Checker, Invalid, stdlib};
+use crate::diagnostic::{Code, Diagnostic, join_names};
+use crate::model::{PlaceId, TransitionId};
+use crate::source::Span;
+use crate::syntax::tree::{self, Name};
+
+pub type ScopeId = usize;
+pub type EntryId = usize;
+
+/// The most elements in one range.
+const MAX_ELEMENTS: i64 = 100_000;
+/// More errors than this get no suggestion, since each one searches every name.
+const MAX_SUGGESTIONS: usize = 200;
+
+#[derive(Default)]
+pub struct Scope<'a> {
+    pub parent: Option<ScopeId>,
+    pub names: HashMap<&'a str, EntryId>,
+    /// The entries declared here, in order.
+    pub order: Vec<EntryId>,
+    pub items: &'a [tree::Item],
+    /// Names that a declaration which did not parse may have declared.
+    pub doubtful: HashSet<&'a str>,
+    /// An import failed, so any name may be missing for that reason.
+    pub incomplete: bool,
+    /// What comes before the names declared here, such as `pump[0].`
+    pub prefix: std::rc::Rc<str>,
+    /// How many instances enclose this scope.
+    pub nesting: usize,
+    pub origin: Option<Origin>,
+}
+
+/// The instance or the call that a scope was made for.
+pub struct Origin {
+    pub span: Span,
+    pub label: String,
+    pub caller: ScopeId,
+}
+
+pub struct Entry<'a> {
+    pub name: &'a Name,
+    pub doc: &'a str,
+    pub scope: ScopeId,
+    pub definition: Definition<'a>,
+    pub state: State,
+    pub used: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Definition<'a> {
+    Param(&'a tree::Expr),
+    Let(&'a tree::Binding),
+    Place(&'a tree::Place),
+    Transition(&'a tree::Transition),
+    Reward(&'a tree::Reward),
+    Measure(&'a tree::Declared, &'a tree::Expr),
+    Module(&'a tree::Module),
+    Instance(&'a tree::Instance),
+    /// A module's parameter, with its value and the scope that the value was written in.
+    Argument(&'a tree::Parameter, &'a tree::Expr, ScopeId),
+    /// Brought in by two different imports.
+    Ambiguous(EntryId, EntryId),
+    /// A loop variable, or an argument of a `let`.
+    Bound,
+}
+
+#[derive(Clone)]
+pub enum State {
+    Waiting,
+    Underway,
+    Known(Checked<Value>),
+}
+
+impl<'a> Checker<'a> {
+    pub(super) fn add_scope(&mut self, scope: Scope<'a>) -> ScopeId {
+        self.scopes.push(scope);
+        self.scopes.len() - 1
+    }
+
+    pub(super) fn inner_scope(&mut self, parent: ScopeId) -> ScopeId {
+        let (prefix, nesting) = (self.scopes[parent].prefix.clone(), self.scopes[parent].nesting);
+        self.add_scope(Scope { parent: Some(parent), prefix, nesting, ..Scope::default() })
+    }
+
+    pub(super) fn define(
+        &mut self,
+        scope: ScopeId,
+        name: &'a Name,
+        doc: &'a str,
+        definition: Definition<'a>,
+    ) -> EntryId {
+        let id = self.entries.len();
+        self.entries.push(Entry { name, doc, scope, definition, state: State::Waiting, used: false });
+        self.scopes[scope].order.push(id);
+        let first = *self.scopes[scope].names.entry(&name.text).or_insert(id);
+        if first != id {
+            let message = format!("`{}` is declared twice", name.text);
+            let diagnostic = Diagnostic::new(Code::DuplicateName, message, name.span, "declared again here")
+                .label(self.entries[first].name.span, "first declared here")
+                .hint("rename one of them; all declarations in a file or a module share one set of names");
+            self.report(scope, diagnostic);
+            // A use of the name could mean either, so it raises nothing further.
+            self.scopes[scope].names.remove(name.text.as_str());
+            self.scopes[scope].doubtful.insert(&name.text);
+        }
+        id
+    }
+
+    pub(super) fn bind(&mut self, scope: ScopeId, name: &'a Name, value: Checked<Value>) {
+        let id = self.define(scope, name, "", Definition::Bound);
+        self.entries[id].state = State::Known(value);
+    }
+
+    /// The first and the last value of a binder's variable. The last is below the first if there are none.
+    pub(super) fn range(&mut self, binder: &'a tree::Binder, scope: ScopeId) -> Checked<(i64, i64)> {
+        let mut end = |expr| self.whole(expr, scope, "the end of a range", -1_000_000_000..=1_000_000_000);
+        let (from, to) = (end(&binder.from), end(&binder.to));
+        let (first, last) = (from?, to? - i64::from(!binder.inclusive));
+        let span = binder.from.span.to(binder.to.span);
+        if last - first >= MAX_ELEMENTS {
+            let message = format!("a range can have at most {MAX_ELEMENTS} elements");
+            let diagnostic = Diagnostic::new(Code::Limit, message, span, format!("this has {}", last - first + 1));
+            return self.fail(scope, diagnostic.hint("count identical parts as tokens in one place"));
+        }
+        self.spend(4 * (last - first + 1).max(0) as usize, scope, span)?;
+        Ok((first, last))
+    }
+
+    /// A scope in which the binder's variable is `index`.
+    pub(super) fn iteration(&mut self, binder: &'a tree::Binder, scope: ScopeId, index: Checked<i64>) -> ScopeId {
+        let inner = self.inner_scope(scope);
+        self.bind(inner, &binder.variable, index.map(|index| Value::Scalar(Scalar::int(index))));
+        inner
+    }
+
+    fn ancestors(&self, scope: ScopeId) -> impl Iterator<Item = &Scope<'a>> {
+        std::iter::successors(Some(&self.scopes[scope]), |scope| scope.parent.map(|parent| &self.scopes[parent]))
+    }
+
+    pub(super) fn find(&self, name: &str, scope: ScopeId) -> Option<EntryId> {
+        self.ancestors(scope).find_map(|scope| scope.names.get(name).copied())
+    }
+
+    /// Whether a name may be missing only because of an error that has been reported.
+    pub(super) fn is_doubtful(&self, name: &str, scope: ScopeId) -> bool {
+        self.ancestors(scope).any(|scope| scope.incomplete || scope.doubtful.contains(name))
+    }
+
+    /// Reports a name that is not declared. `builtins` are further names that would fit here.
+    pub(super) fn unknown(&mut self, name: &Name, scope: ScopeId, noun: &str, builtins: &[&str]) -> Invalid {
+        let text = name.text.as_str();
+        if self.reported.contains(&(Code::UnknownName, name.span)) || self.is_doubtful(text, scope) {
+            return Invalid;
+        }
+        let mut diagnostic =
+            Diagnostic::new(Code::UnknownName, format!("unknown {noun} `{text}`"), name.span, "not declared");
+        if self.diagnostics.len() < MAX_SUGGESTIONS {
+            let fits = |entry: &EntryId| match (noun, self.entries[*entry].definition) {
+                ("place", Definition::Place(_) | Definition::Argument(..) | Definition::Let(_))
+                | ("transition", Definition::Transition(_))
+                | ("module", Definition::Module(_))
+                | ("function", Definition::Let(_))
+                | ("instance", Definition::Instance(_)) => true,
+                _ => noun == "name",
+            };
+            let visible = self.ancestors(scope).flat_map(|scope| &scope.names).filter(|(_, entry)| fits(entry));
+            diagnostic =
+                diagnostic.suggest(name.span, text, visible.map(|(name, _)| *name).chain(builtins.iter().copied()));
+        }
+        if let Some(library) = stdlib::home_of(text) {
+            diagnostic.hints = vec![format!("add `use std.{library};` to get the standard `{text}`")];
+            diagnostic.fix = None;
+        } else if diagnostic.hints.is_empty() {
+            diagnostic = diagnostic.hint(match (noun, text) {
+                ("name", "age") => "`age` has a meaning only inside `hazard(...)`".to_string(),
+                ("name", _) => format!("declare it, as in `param {text} = 1;`"),
+                ("place", _) => format!("declare it with `place {text};`"),
+                ("function", _) => format!("the built-in ones are {}", builtins.join(", ")),
+                _ => format!("declare the {noun}, or check its spelling"),
+            });
+        }
+        self.report(scope, diagnostic)
+    }
+
+    /// The value of an entry, which is worked out now if this is its first use.
+    pub(super) fn force(&mut self, id: EntryId, from: Span) -> Checked<Value> {
+        match self.entries[id].state.clone() {
+            State::Known(value) => value,
+            State::Underway => Err(self.cycle(id, from)),
+            State::Waiting => {
+                self.entries[id].state = State::Underway;
+                self.underway.push(id);
+                let dead = std::mem::take(&mut self.dead);
+                let value = self.work_out(id, from);
+                self.dead = dead;
+                self.underway.pop();
+                self.entries[id].state = State::Known(value.clone());
+                value
+            }
+        }
+    }
+
+    fn cycle(&mut self, id: EntryId, from: Span) -> Invalid {
+        let start = self.underway.iter().rposition(|&entry| entry == id).unwrap_or(0);
+        let names: Vec<&Name> = self.underway[start..].iter().map(|&entry| self.entries[entry].name).collect();
+        let first = &self.entries[id].name.text;
+        let mut diagnostic = Diagnostic::new(
+            Code::Cycle,
+            format!("`{first}` depends on itself"),
+            from,
+            format!("this needs `{first}` again"),
+        );
+        for pair in names.windows(2).take(5) {
+            diagnostic = diagnostic.label(pair[0].span, format!("`{}` needs `{}`", pair[0].text, pair[1].text));
+        }
+        let hint = format!(
+            "give {} a value that does not lead back to it",
+            join_names(names.iter().take(5).map(|name| &name.text), "or")
+        );
+        self.report(self.entries[id].scope, diagnostic.hint(hint))
+    }
+
+    pub(super) fn use_entry(&mut self, id: EntryId, span: Span) -> Checked<Value> {
+        self.entries[id].used = true;
+        self.force(id, span)
+    }
+
+    /// What a path names. `noun` is what it should name, for the error if it is unknown.
+    pub(super) fn resolve(&mut self, path: &'a tree::Path, scope: ScopeId, noun: &str) -> Checked<Value> {
+        let mut value = None;
+        for (position, segment) in path.segments.iter().enumerate() {
+            let entry = match value {
+                None => {
+                    let noun = if path.segments.len() > 1 { "instance" } else { noun };
+                    self.find(&segment.name.text, scope).ok_or_else(|| self.unknown(&segment.name, scope, noun, &[]))
+                }
+                Some(owner) => {
+                    self.member(owner, path.segments[0].span.to(path.segments[position - 1].span), &segment.name, scope)
+                }
+            };
+            let named = entry.and_then(|entry| self.use_entry(entry, segment.name.span));
+            value = Some(match &segment.index {
+                Some(index) => self.element(named, segment, index, scope),
+                None => named,
+            });
+        }
+        value.unwrap_or(Err(Invalid))
+    }
+
+    fn member(&mut self, owner: Checked<Value>, span: Span, name: &Name, scope: ScopeId) -> Checked<EntryId> {
+        let inside = match owner? {
+            Value::Instance(inside) => &self.scopes[inside],
+            other => return self.fail(scope, self.wrong_kind(&other, span, "an instance before `.`")),
+        };
+        if inside.doubtful.contains(name.text.as_str()) {
+            return Err(Invalid);
+        }
+        if let Some(&entry) = inside.names.get(name.text.as_str()) {
+            return Ok(entry);
+        }
+        let members = || inside.order.iter().map(|&entry| self.entries[entry].name.text.as_str());
+        let message = format!("`{}` has nothing called `{}`", self.quote(span), name.text);
+        let mut diagnostic = Diagnostic::new(Code::UnknownName, message, name.span, "not in this module").suggest(
+            name.span,
+            &name.text,
+            members(),
+        );
+        if diagnostic.hints.is_empty() {
+            diagnostic = diagnostic.hint(format!("it has {}", join_names(members().take(20), "and")));
+        }
+        self.fail(scope, diagnostic)
+    }
+
+    fn element(
+        &mut self,
+        array: Checked<Value>,
+        segment: &tree::Segment,
+        index: &'a tree::Expr,
+        scope: ScopeId,
+    ) -> Checked<Value> {
+        let position = self.constant(index, scope, Want::Whole, "an index");
+        let name = &segment.name;
+        let Value::Array { first, elements } = array? else {
+            let diagnostic = Diagnostic::new(
+                Code::WrongKind,
+                format!("`{}` is not an array", name.text),
+                segment.span,
+                "this takes no index",
+            );
+            return self.fail(scope, diagnostic.hint(format!("an array is declared like `{}[i in 0..n]`", name.text)));
+        };
+        let offset = position? - first as f64;
+        if let Some(element) = elements.get(offset as usize).filter(|_| offset >= 0.0 && offset.fract() == 0.0) {
+            return element.clone();
+        }
+        let message = format!("`{}` has no element {}", name.text, position?);
+        let hint = match elements.len() as i64 {
+            0 => "its range is empty".to_string(),
+            count => format!(
+                "its indices run from {first} to {}; `a..b` leaves `b` out and `a..=b` includes it",
+                first + count - 1
+            ),
+        };
+        self.fail(
+            scope,
+            Diagnostic::new(Code::BadIndex, message, index.span, format!("this is {}", position?)).hint(hint),
+        )
+    }
+
+    pub(super) fn place(&mut self, path: &'a tree::Path, scope: ScopeId) -> Checked<PlaceId> {
+        match self.resolve(path, scope, "place")? {
+            Value::Place(place) => Ok(place),
+            other @ Value::Scalar(_) => {
+                let hint = format!(
+                    "only places hold tokens; write `{}` alone for its value, or `{0} * Place` in an arc",
+                    self.quote(path.span)
+                );
+                self.fail(scope, self.wrong_kind(&other, path.span, "a place").hint(hint))
+            }
+            other => self.fail(scope, self.wrong_kind(&other, path.span, "a place")),
+        }
+    }
+
+    /// The transition that a path names, or every transition of the array that it names.
+    pub(super) fn transitions(&mut self, value: Value, span: Span, scope: ScopeId) -> Checked<Vec<TransitionId>> {
+        match value {
+            Value::Transition(id) => Ok(vec![id]),
+            Value::Array { elements, .. } => {
+                self.spend(elements.len(), scope, span)?;
+                let each = elements.iter().map(|element| self.transitions(element.clone()?, span, scope));
+                Ok(each.collect::<Checked<Vec<_>>>()?.concat())
+            }
+            other => self.fail(scope, self.wrong_kind(&other, span, "a transition")),
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Units of time. A bare number fits anywhere; a duration and a rate never stand in for each other.
+
+use super::expression::Operand;
+use super::scope::ScopeId;
+use super::value::{Scalar, Type, Want};
+use super::{Checked, Checker, Files, Invalid};
+use crate::diagnostic::{Code, Diagnostic, join_names};
+use crate::model::expr::{Binary, Expr};
+use crate::numeric::exact::snap;
+use crate::numeric::short;
+use crate::source::Span;
+use crate::syntax::tree::{self, ItemKind};
+
+#[derive(Debug, PartialEq)]
+pub struct Unit {
+    pub name: &'static str,
+    spellings: &'static [&'static str],
+    milliseconds: f64,
+}
+
+pub static UNITS: [Unit; 7] = [
+    Unit { name: "ms", spellings: &[], milliseconds: 1.0 },
+    Unit { name: "s", spellings: &["sec", "seconds"], milliseconds: 1e3 },
+    Unit { name: "min", spellings: &["minutes"], milliseconds: 6e4 },
+    Unit { name: "h", spellings: &["hour", "hours"], milliseconds: 3.6e6 },
+    Unit { name: "d", spellings: &["day", "days"], milliseconds: 8.64e7 },
+    Unit { name: "week", spellings: &["weeks"], milliseconds: 7.0 * 8.64e7 },
+    Unit { name: "year", spellings: &["years"], milliseconds: 365.0 * 8.64e7 },
+];
+
+impl Unit {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        UNITS.iter().find(|unit| unit.name == name || unit.spellings.contains(&name))
+    }
+
+    /// `value` of this unit, in `other`.
+    pub fn convert(&self, value: f64, other: &Self) -> f64 {
+        snap(value * self.milliseconds / other.milliseconds)
+    }
+}
+
+fn describe(dimension: i32) -> String {
+    match dimension {
+        0 => "a plain number".into(),
+        1 => "a duration".into(),
+        -1 => "a rate".into(),
+        power => format!("time to the power {power}"),
+    }
+}
+
+impl<'a> Checker<'a> {
+    fn unit_named(&mut self, name: &tree::Name, scope: ScopeId) -> Checked<&'static Unit> {
+        Unit::named(&name.text).ok_or_else(|| {
+            let names = || UNITS.iter().map(|unit| unit.name);
+            let diagnostic =
+                Diagnostic::new(Code::Units, format!("unknown unit `{}`", name.text), name.span, "not a unit of time");
+            let hint = format!("the units are {}", join_names(names(), "and"));
+            self.report(scope, diagnostic.suggest(name.span, &name.text, names()).hint(hint))
+        })
+    }
+
+    /// Takes the model's unit. An imported file may name one too, but not another: its bare numbers would be misread.
+    pub(super) fn choose_unit(&mut self, files: &Files, scopes: &[ScopeId]) {
+        let mut chosen: Option<(&Unit, Span)> = None;
+        for (file, &scope) in files.parsed.iter().zip(scopes) {
+            let declared = file
+                .tree
+                .items
+                .iter()
+                .find_map(|item| if let ItemKind::Unit(name) = &item.kind { Some(name) } else { None });
+            let Some(name) = declared else { continue };
+            // Any unit will do to check the rest of a model whose own is mistyped.
+            let unit = self.unit_named(name, scope).unwrap_or(chosen.map_or(&UNITS[1], |chosen| chosen.0));
+            let (first, span) = *chosen.get_or_insert((unit, name.span));
+            if first != unit {
+                let diagnostic =
+                    Diagnostic::new(Code::Units, "these files use different units", name.span, "this file's unit");
+                let hint =
+                    "give both the same `unit`, or drop the imported file's and write a unit after each of its times";
+                self.report(scope, diagnostic.label(span, "the model's unit").hint(hint));
+            }
+        }
+        self.unit = chosen.map(|chosen| chosen.0);
+        self.model.unit = self.unit.map(|unit| unit.name);
+    }
+
+    /// `2 h`, or `2 per h`, in the model's unit.
+    pub(super) fn measured(
+        &mut self,
+        value: &'a tree::Expr,
+        name: &tree::Name,
+        per: bool,
+        scope: ScopeId,
+    ) -> Checked<Scalar> {
+        let (number, unit) = (self.scalar(value, scope, Want::Number), self.unit_named(name, scope));
+        let (number, unit) = (number?, unit?);
+        let Some(own) = self.unit else {
+            if self.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Units)
+                || self.is_doubtful("unit", scope)
+            {
+                return Err(Invalid);
+            }
+            let diagnostic =
+                Diagnostic::new(Code::Units, "the model has no unit of time", name.span, "this cannot be converted");
+            return self.fail(
+                scope,
+                diagnostic.hint(format!("declare the unit that results are given in, as in `unit {};`", unit.name)),
+            );
+        };
+        if let Some(dimension) = number.dimension.filter(|&dimension| dimension != 0 && !(per && dimension == 1)) {
+            let diagnostic = Diagnostic::new(
+                Code::Units,
+                "this value has a unit already",
+                value.span,
+                format!("this is {}", describe(dimension)),
+            );
+            return self.fail(scope, diagnostic.label(name.span, "a second unit").hint("delete the second unit"));
+        }
+        let (from, to) = if per { (own, unit) } else { (unit, own) };
+        let expr = match number.expr.as_constant() {
+            Some(value) => Expr::constant(from.convert(value.abs(), to).copysign(value)),
+            None => Expr::binary(Binary::Multiply, number.expr, Expr::constant(from.convert(1.0, to))),
+        };
+        let dimension = number.dimension.map(|dimension| dimension + if per { -1 } else { 1 });
+        Ok(Scalar { expr, ty: Type::Real, dimension, measured: number.measured })
+    }
+
+    /// The dimension of two values that are added or compared.
+    pub(super) fn common_dimension(&mut self, left: &Operand, right: &Operand, scope: ScopeId) -> Checked<Option<i32>> {
+        match (left.0.dimension, right.0.dimension) {
+            (Some(0), other) | (other, Some(0)) => Ok(other),
+            (Some(a), Some(b)) if a != b => {
+                let message = format!("{} and {} do not go together", describe(a), describe(b));
+                let diagnostic = Diagnostic::new(Code::Units, message, right.1, format!("this is {}", describe(b)));
+                self.fail(
+                    scope,
+                    diagnostic
+                        .label(left.1, format!("this is {}", describe(a)))
+                        .hint("`1 / x` turns a rate into a duration, and back"),
+                )
+            }
+            (a, b) => Ok(a.and(b)),
+        }
+    }
+
+    /// The error, if there is one, for using `scalar` as `what`, which has the dimension `wanted`.
+    pub(super) fn wrong_dimension(&self, scalar: &Scalar, span: Span, wanted: i32, what: &str) -> Option<Diagnostic> {
+        let found = scalar.dimension.filter(|&found| found != 0 && found != wanted)?;
+        let message = format!("{what} must be {}, not {}", describe(wanted), describe(found));
+        let hint = match wanted {
+            0 => "delete the unit".to_string(),
+            _ if found == -wanted => format!("its inverse is {}: `1 / ({})`", describe(wanted), self.quote(span)),
+            _ => "a duration is written like `2 h`, and a rate like `2 per h`".to_string(),
+        };
+        Some(Diagnostic::new(Code::Units, message, span, format!("this is {}", describe(found))).hint(hint))
+    }
+
+    /// A point in time known before solving.
+    pub(super) fn time(&mut self, expr: &'a tree::Expr, scope: ScopeId, what: &str) -> Checked<f64> {
+        let scalar = self.scalar(expr, scope, Want::Number)?;
+        if let Some(diagnostic) = self.wrong_dimension(&scalar, expr.span, 1, what) {
+            return self.fail(scope, diagnostic);
+        }
+        let time = self.fixed(scalar, expr.span, scope, what)?;
+        if time < 0.0 {
+            let diagnostic = Diagnostic::new(
+                Code::OutOfRange,
+                format!("{what} cannot be negative"),
+                expr.span,
+                format!("this is {}", short(time)),
+            );
+            return self.fail(scope, diagnostic.hint("time starts at 0"));
+        }
+        Ok(snap(time))
+    }
+}

@@ -1,0 +1,240 @@
+//! What a name or an expression stands for, and the checks that it is the right sort of thing.
+
+use std::rc::Rc;
+
+use super::scope::{EntryId, ScopeId};
+use super::{Checked, Checker};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::delay::Delay;
+use crate::model::expr::Expr;
+use crate::model::{Formula, PlaceId, RewardId, TransitionId};
+use crate::numeric::short;
+use crate::source::Span;
+use crate::syntax::tree;
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    Scalar(Scalar),
+    Delay(Delay),
+    Text(Rc<str>),
+    Place(PlaceId),
+    Transition(TransitionId),
+    Reward(RewardId),
+    /// `throughput(T)`, which only `steady` takes.
+    Throughput(RewardId),
+    Instance(ScopeId),
+    Module(EntryId),
+    /// A `let` with arguments.
+    Function(EntryId),
+    Array {
+        first: i64,
+        elements: Rc<[Checked<Value>]>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Type {
+    Int,
+    Real,
+    Bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Scalar {
+    pub expr: Expr,
+    pub ty: Type,
+    /// The power of time in its unit: 0 for a bare number, `None` if it cannot be told.
+    pub dimension: Option<i32>,
+    /// Whether it is computed from measures. If not, its one variable can only be a hazard's `age`.
+    pub measured: bool,
+}
+
+/// What a scalar must be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Want {
+    Whole,
+    Number,
+    Condition,
+}
+
+impl Scalar {
+    pub fn new(expr: Expr, ty: Type) -> Self {
+        Self { expr, ty, dimension: Some(0), measured: false }
+    }
+
+    pub fn int(value: i64) -> Self {
+        Self::new(Expr::constant(value as f64), Type::Int)
+    }
+}
+
+impl Value {
+    pub fn describe(&self) -> &'static str {
+        match self {
+            Self::Scalar(Scalar { measured: true, .. }) => "a measure",
+            Self::Scalar(Scalar { ty: Type::Int, .. }) => "a whole number",
+            Self::Scalar(Scalar { ty: Type::Real, .. }) => "a real number",
+            Self::Scalar(Scalar { ty: Type::Bool, .. }) => "a condition",
+            Self::Delay(_) => "a distribution",
+            Self::Text(_) => "text",
+            Self::Place(_) => "a place",
+            Self::Transition(_) => "a transition",
+            Self::Reward(_) => "a reward",
+            Self::Throughput(_) => "a throughput",
+            Self::Instance(_) => "an instance",
+            Self::Module(_) => "a module",
+            Self::Function(_) => "a `let` with arguments",
+            Self::Array { .. } => "an array",
+        }
+    }
+}
+
+impl<'a> Checker<'a> {
+    /// The source text at `span`, cut short if it would not fit in a message.
+    pub(super) fn quote(&self, span: Span) -> &'a str {
+        let text = self.sources.text(span);
+        if text.len() > 60 || text.contains('\n') { "..." } else { text }
+    }
+
+    /// The error for a `value` at `span` where `wanted` belongs.
+    pub(super) fn wrong_kind(&self, value: &Value, span: Span, wanted: &str) -> Diagnostic {
+        let (found, text) = (value.describe(), self.quote(span));
+        let code = if matches!(value, Value::Scalar(_) | Value::Delay(_) | Value::Text(_)) {
+            Code::Type
+        } else {
+            Code::WrongKind
+        };
+        let diagnostic =
+            Diagnostic::new(code, format!("expected {wanted}, found {found}"), span, format!("this is {found}"));
+        match value {
+            Value::Array { first, .. } => diagnostic.hint(format!("pick one element, as in `{text}[{first}]`")),
+            Value::Function(_) => diagnostic.hint(format!("give it its arguments: `{text}(...)`")),
+            Value::Module(_) => diagnostic.hint(format!("make one with `instance name = {text}(...);`")),
+            Value::Instance(_) => diagnostic.hint(format!("name something inside it, as in `{text}.Up`")),
+            Value::Throughput(_) => {
+                diagnostic.hint(format!("a throughput is a long-run measure: write `steady({text})`"))
+            }
+            Value::Reward(_) => {
+                diagnostic.hint(format!("measure it with `total({text})`, `average({text})` or `steady({text})`"))
+            }
+            Value::Transition(_) if wanted != "a place" => {
+                diagnostic.hint(format!("`count({text})` measures its firings"))
+            }
+            Value::Delay(_) => diagnostic.hint("a distribution belongs after `after`"),
+            _ => diagnostic,
+        }
+    }
+
+    pub(super) fn require(&mut self, value: Value, span: Span, scope: ScopeId, want: Want) -> Checked<Scalar> {
+        let text = self.quote(span);
+        let wanted = match want {
+            Want::Whole => "a whole number",
+            Want::Number => "a number",
+            Want::Condition => "a condition",
+        };
+        let diagnostic = match value {
+            Value::Scalar(scalar) => {
+                let hint = match (want, scalar.ty) {
+                    (Want::Whole, Type::Int)
+                    | (Want::Number, Type::Int | Type::Real)
+                    | (Want::Condition, Type::Bool) => {
+                        return Ok(scalar);
+                    }
+                    (Want::Condition, _) => format!("compare it with something, as in `{text} > 0`"),
+                    (_, Type::Bool) => format!("`if {text} then 1 else 0` turns a condition into a number"),
+                    _ if text.contains('/') => {
+                        "`/` always gives a real number; round it with `floor` or `ceil`".to_string()
+                    }
+                    _ => "round it with `floor` or `ceil`".to_string(),
+                };
+                self.wrong_kind(&Value::Scalar(scalar), span, wanted).hint(hint)
+            }
+            Value::Place(_) => {
+                let count = format!("#{text}{}", if want == Want::Condition { " > 0" } else { "" });
+                Diagnostic::new(
+                    Code::PlaceAsNumber,
+                    format!("`{text}` is a place, not {wanted}"),
+                    span,
+                    "this names the place itself",
+                )
+                .hint(format!("`#` counts its tokens: write `{count}`"))
+                .fix(span, count)
+            }
+            other => self.wrong_kind(&other, span, wanted),
+        };
+        self.fail(scope, diagnostic)
+    }
+
+    pub(super) fn scalar(&mut self, expr: &'a tree::Expr, scope: ScopeId, want: Want) -> Checked<Scalar> {
+        let value = self.eval(expr, scope)?;
+        self.require(value, expr.span, scope, want)
+    }
+
+    /// A function of the marking alone.
+    pub(super) fn formula(&mut self, expr: &'a tree::Expr, scope: ScopeId, want: Want) -> Checked<Formula> {
+        let scalar = self.scalar(expr, scope, want)?;
+        self.of_marking(scalar, expr.span, scope)
+    }
+
+    pub(super) fn of_marking(&mut self, scalar: Scalar, span: Span, scope: ScopeId) -> Checked<Formula> {
+        if !scalar.measured && !scalar.expr.has_variable() {
+            return Ok(Formula { expr: scalar.expr, span });
+        }
+        let diagnostic = if scalar.measured {
+            Diagnostic::new(Code::Measure, "a measure cannot be used here", span, "this is a measure")
+                .hint("measures are results: only `measure` and `expect` can combine them")
+        } else {
+            Diagnostic::new(Code::Type, "`age` cannot be used here", span, "this reads `age`")
+                .hint("only the rate inside `hazard(...)` can read it")
+        };
+        self.fail(scope, diagnostic)
+    }
+
+    /// A finite number known before solving. `what` names it in errors.
+    pub(super) fn fixed(&mut self, scalar: Scalar, span: Span, scope: ScopeId, what: &str) -> Checked<f64> {
+        let diagnostic = match self.of_marking(scalar, span, scope)?.expr.as_constant() {
+            Some(value) if value.is_finite() => return Ok(value),
+            Some(value) => Diagnostic::new(
+                Code::OutOfRange,
+                format!("{what} must be a finite number"),
+                span,
+                format!("this is {}", short(value)),
+            )
+            .hint("look for a division by zero"),
+            None => Diagnostic::new(
+                Code::NotConstant,
+                format!("{what} cannot depend on the marking"),
+                span,
+                "this reads the marking",
+            )
+            .hint(if what == "a `param`" {
+                "use `let` to name an expression that reads the marking"
+            } else {
+                "use numbers and `param`s"
+            }),
+        };
+        self.fail(scope, diagnostic)
+    }
+
+    pub(super) fn constant(&mut self, expr: &'a tree::Expr, scope: ScopeId, want: Want, what: &str) -> Checked<f64> {
+        let scalar = self.scalar(expr, scope, want)?;
+        self.fixed(scalar, expr.span, scope, what)
+    }
+
+    /// A whole number known before solving, which must lie in `range`.
+    pub(super) fn whole(
+        &mut self,
+        expr: &'a tree::Expr,
+        scope: ScopeId,
+        what: &str,
+        range: std::ops::RangeInclusive<i64>,
+    ) -> Checked<i64> {
+        let value = self.constant(expr, scope, Want::Whole, what)?;
+        if value.fract() == 0.0 && range.contains(&(value as i64)) {
+            return Ok(value as i64);
+        }
+        let code = if value > *range.end() as f64 { Code::Limit } else { Code::OutOfRange };
+        let diagnostic =
+            Diagnostic::new(code, format!("{what} is out of range"), expr.span, format!("this is {}", short(value)));
+        self.fail(scope, diagnostic.hint(format!("give a whole number from {} to {}", range.start(), range.end())))
+    }
+}

@@ -1,0 +1,179 @@
+//! The flags that several commands share, and the reading of their values.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::budget::Budget;
+use super::console;
+use crate::check::units::Unit;
+use crate::compile::{Error, Net, Source};
+use crate::numeric::short;
+use crate::runtime::Options;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Format {
+    Table,
+    Csv,
+    Json,
+}
+
+#[derive(Args)]
+pub struct ModelFlags {
+    /// The model
+    pub file: PathBuf,
+    /// Give a `param` another value; repeat for several
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    pub set: Vec<(String, String)>,
+}
+
+#[derive(Args)]
+pub struct SolveFlags {
+    /// The horizon, in place of the model's; may carry a unit, as in 2year
+    #[arg(long, value_name = "T", value_parser = Time::parse, allow_hyphen_values = true)]
+    until: Option<Time>,
+    /// The times to report; the last sets the horizon
+    #[arg(long, value_name = "T1,T2", value_parser = Time::parse, value_delimiter = ',', allow_hyphen_values = true)]
+    at: Vec<Time>,
+    /// How many evenly spaced times to report [default: 10]
+    #[arg(long, value_name = "N", conflicts_with = "at", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    points: Option<u32>,
+    /// The largest error, as a share of each measure's largest reported magnitude
+    #[arg(long, value_name = "X", default_value = "1e-4", value_parser = tolerance, allow_negative_numbers = true)]
+    tol: f64,
+    /// Make one pass at this step, with no error estimate
+    #[arg(long, value_name = "H", value_parser = Time::parse, allow_hyphen_values = true)]
+    step: Option<Time>,
+    /// Give every clock the same step, however slow it is
+    #[arg(long)]
+    one_step: bool,
+    #[command(flatten)]
+    pub limits: LimitFlags,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Budgets")]
+pub struct LimitFlags {
+    /// How many threads to use [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Stop after this many seconds with the best result so far; 0 for no limit
+    #[arg(long, value_name = "S", default_value = "60", value_parser = seconds, allow_negative_numbers = true)]
+    max_time: f64,
+    /// Stop likewise at this much memory, such as 500M or 2G [default: most of what is free]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    max_memory: Option<u64>,
+}
+
+/// A time from the command line, in the model's unit unless it names another.
+#[derive(Clone, Copy)]
+pub struct Time(f64, Option<&'static Unit>);
+
+impl ModelFlags {
+    pub fn source(&self) -> Result<Source, Error> {
+        Ok(self.set.iter().fold(Source::open(&self.file)?, |source, (name, value)| source.set(name, value)))
+    }
+
+    /// Checks the model, and shows its warnings.
+    pub fn compile(&self) -> Result<Net, Error> {
+        let net = self.source()?.compile()?;
+        console::show(&net.warnings, &net.sources);
+        Ok(net)
+    }
+}
+
+impl SolveFlags {
+    pub fn options(&self, net: &Net) -> Result<Options, Error> {
+        let defaults = Options::default();
+        let options = Options {
+            times: self.at.iter().map(|time| time.in_unit_of(net)).collect::<Result<_, _>>()?,
+            until: self.until.map(|time| time.in_unit_of(net)).transpose()?,
+            points: self.points.map_or(defaults.points, |points| points as usize),
+            tolerance: self.tol,
+            step: self.step.map(|time| time.in_unit_of(net)).transpose()?,
+            clock_steps: !self.one_step,
+            ..defaults
+        };
+        if let Some((until, late)) =
+            options.until.and_then(|until| Some((until, options.times.iter().find(|&&time| time > until)?)))
+        {
+            return Err(Error::usage(format!(
+                "`--at {}` lies past `--until {}`; `--at` alone sets the horizon",
+                short(*late),
+                short(until)
+            )));
+        }
+        Ok(options)
+    }
+}
+
+impl LimitFlags {
+    /// Sets the number of threads, and starts the clock.
+    pub fn start(&self, with_bar: bool) -> Budget {
+        if let Some(threads) = self.threads {
+            rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global().ok();
+        }
+        Budget::start(self.max_time, self.max_memory, with_bar)
+    }
+}
+
+impl Time {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let (number, unit) = split_suffix(text);
+        let time =
+            number.filter(|time| *time >= 0.0).ok_or("a time is a number, zero or more, such as 2.5 or 30min")?;
+        let unit = (!unit.is_empty())
+            .then(|| Unit::named(unit).ok_or(format!("`{unit}` is not a unit of time")))
+            .transpose()?;
+        Ok(Self(time + 0.0, unit))
+    }
+
+    pub fn in_unit_of(self, net: &Net) -> Result<f64, Error> {
+        match (self.1, net.model.unit.and_then(Unit::named)) {
+            (None, _) => Ok(self.0),
+            (Some(unit), Some(own)) => Ok(unit.convert(self.0, own)),
+            (Some(unit), None) => {
+                Err(Error::usage(format!("the model declares no `unit`, so `{}` cannot be converted", unit.name)))
+            }
+        }
+    }
+}
+
+/// A finite number, and the letters after it.
+fn split_suffix(text: &str) -> (Option<f64>, &str) {
+    let text = text.trim();
+    let number = text.trim_end_matches(char::is_alphabetic);
+    (number.trim().parse().ok().filter(|number: &f64| number.is_finite()), &text[number.len()..])
+}
+
+pub fn assignment(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text
+        .split_once('=')
+        .filter(|(name, value)| !name.trim().is_empty() && !value.trim().is_empty())
+        .ok_or("write NAME=VALUE")?;
+    Ok((name.trim().to_string(), value.trim().to_string()))
+}
+
+pub fn tolerance(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|tolerance| *tolerance > 0.0 && *tolerance < 1.0)
+        .ok_or("a tolerance lies between 0 and 1, such as 1e-4".into())
+}
+
+fn seconds(text: &str) -> Result<f64, String> {
+    let Time(time, unit) = Time::parse(text)?;
+    Ok(unit.zip(Unit::named("s")).map_or(time, |(unit, second)| unit.convert(time, second)))
+}
+
+fn size(text: &str) -> Result<u64, String> {
+    let (number, suffix) = split_suffix(text);
+    let power = ["", "k", "m", "g", "t"]
+        .iter()
+        .position(|unit| *unit == suffix.to_lowercase().trim_end_matches('b').trim_end_matches('i'));
+    let bytes = number.zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
+    bytes
+        .filter(|&bytes| bytes >= 1048576.0)
+        .map(|bytes| bytes as u64)
+        .ok_or("a size is 1M or more, such as 500M or 2G".into())
+}

@@ -1,0 +1,29 @@
+//! `spn lower`
+
+use clap::Args;
+
+use super::flags::{ModelFlags, SolveFlags};
+use super::{Exit, Outcome, console};
+use crate::runtime;
+
+/// Print the proxel program that a model is lowered to
+#[derive(Args)]
+#[command(after_help = "Example:\n  spn lower examples/two_servers.spn")]
+pub struct Lower {
+    #[command(flatten)]
+    model: ModelFlags,
+    /// The most markings to show
+    #[arg(long, value_name = "N", default_value = "50")]
+    limit: usize,
+    #[command(flatten)]
+    solve: SolveFlags,
+}
+
+impl Lower {
+    pub fn run(self) -> Outcome {
+        let net = self.model.compile()?;
+        let text = runtime::describe(&net.model, &self.solve.options(&net)?, self.limit);
+        console::print(&text.map_err(|fault| net.error(*fault))?)?;
+        Ok(Exit::Success)
+    }
+}

@@ -1,0 +1,59 @@
+//! The `spn` command. Results go to standard output; diagnostics and progress go to standard error.
+
+mod budget;
+mod check;
+mod console;
+mod flags;
+mod lower;
+mod run;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::compile::Error;
+
+/// Solve stochastic Petri nets whose delays follow any distribution.
+#[derive(Parser)]
+#[command(
+    version,
+    after_help = "Example:\n  spn run examples/two_servers.spn\n\nExit codes: 0 success, 1 a faulty model or failed test, 2 wrong usage, 3 tolerance not reached"
+)]
+#[command(name = "spn", max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Run),
+    Check(check::Check),
+    Lower(lower::Lower),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Exit {
+    Success = 0,
+    Faulty = 1,
+    Usage = 2,
+    Inexact = 3,
+}
+
+type Outcome = Result<Exit, Error>;
+
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let outcome = match Cli::try_parse_from(arguments) {
+        Err(error) => {
+            error.print().ok();
+            Ok(if error.use_stderr() { Exit::Usage } else { Exit::Success })
+        }
+        Ok(Cli { command }) => match command {
+            Command::Run(command) => command.run(),
+            Command::Check(command) => command.run(),
+            Command::Lower(command) => command.run(),
+        },
+    };
+    ExitCode::from(outcome.unwrap_or_else(|error| console::report(&error)) as u8)
+}

@@ -1,0 +1,166 @@
+//! The library's front door: text to a checked [`Net`], and a net to results.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::check::{self, Files, Override};
+use crate::diagnostic::{self, Diagnostic};
+use crate::model::{Measure, Model};
+use crate::runtime::{self, Monitor, Options, Results, Unlimited};
+use crate::source::{FileId, Loader, Sources, Span};
+use crate::syntax::{self, tree};
+
+/// The name of the made-up file that holds each value set from outside.
+const SETTING: &str = "--set";
+/// Enough for the deepest model within the limits. Only what is used of it is ever touched.
+const STACK_BYTES: usize = 512 << 20;
+
+/// A model's text, and the parameters to set in it.
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub(crate) path: PathBuf,
+    pub(crate) text: String,
+    settings: Vec<(String, String)>,
+}
+
+/// A model that has passed every check.
+#[derive(Debug)]
+pub struct Net {
+    pub(crate) model: Model,
+    pub(crate) sources: Arc<Sources>,
+    pub(crate) warnings: Vec<Diagnostic>,
+}
+
+/// Why a model could not be read, checked or solved. It displays as the compiler's report.
+#[derive(Clone)]
+pub struct Error(pub(crate) Cause);
+
+#[derive(Clone, Debug)]
+pub enum Cause {
+    /// The request is wrong, whatever the model.
+    Usage(String),
+    Model {
+        diagnostics: Vec<Diagnostic>,
+        sources: Arc<Sources>,
+    },
+}
+
+impl Source {
+    /// A model given as text. `path` names it in messages, and its `use` and `empirical` paths start there.
+    pub fn new(path: impl AsRef<Path>, text: impl Into<String>) -> Self {
+        Self { path: path.as_ref().to_path_buf(), text: text.into(), settings: Vec::new() }
+    }
+
+    /// Gives a `param` another value, written as in a model: `8`, `2.5`, `true` or `30 min`.
+    pub fn set(mut self, name: &str, value: impl ToString) -> Self {
+        self.settings.push((name.to_string(), value.to_string()));
+        self
+    }
+
+    pub(crate) fn compile_with(&self, loader: &dyn Loader) -> Result<Net, Error> {
+        let (model, sources, mut diagnostics) = with_deep_stack(|| {
+            let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
+            let file = sources.add(&self.path, self.text.clone());
+            let files = Files::load(file, &mut sources, loader, &mut diagnostics);
+            let parsed = self
+                .settings
+                .iter()
+                .map(|(name, value)| setting(name, value, &mut sources).map_err(|errors| diagnostics.extend(errors)));
+            let overrides: Vec<Override> = parsed.flatten().collect();
+            let (model, checked) = check::check(&files, &overrides, &sources, loader);
+            // Text that did not parse may hold the uses that would have silenced a warning.
+            let parsed = diagnostics.is_empty();
+            diagnostics.extend(checked.into_iter().filter(|diagnostic| parsed || diagnostic.is_error()));
+            (model, Arc::new(sources), diagnostics)
+        });
+        diagnostics.sort_by_key(|diagnostic| diagnostic.span());
+        if diagnostics.iter().any(Diagnostic::is_error) {
+            return Err(Error(Cause::Model { diagnostics, sources }));
+        }
+        Ok(Net { model, sources, warnings: diagnostics })
+    }
+}
+
+fn setting(name: &str, value: &str, sources: &mut Sources) -> Result<Override, Vec<Diagnostic>> {
+    let file = sources.add(SETTING, format!("{name}={value}"));
+    // Blanks in place of the name keep the value's spans true to the text that is shown.
+    let value = syntax::parse_expression(file, &format!("{}{value}", " ".repeat(name.len() + 1)))?;
+    Ok(Override { name: tree::Name { text: name.to_string(), span: Span::new(file, 0, name.len()) }, value })
+}
+
+/// Runs work that recurses over a syntax tree.
+pub fn with_deep_stack<T: Send>(work: impl Fn() -> T + Sync) -> T {
+    std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, &work) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(_) => work(),
+    })
+}
+
+impl Net {
+    /// Solves for the model's measures, with no limit on time or memory.
+    pub fn solve(&self, options: &Options) -> Result<Results, Error> {
+        self.solve_within(options, &Unlimited)
+    }
+
+    /// Solves until the tolerance is reached or the monitor says stop, and gives the best result so far.
+    pub fn solve_within(&self, options: &Options, monitor: &dyn Monitor) -> Result<Results, Error> {
+        self.solve_measures(&self.model.measures, options, monitor)
+    }
+
+    pub(crate) fn solve_measures(
+        &self,
+        measures: &[Measure],
+        options: &Options,
+        monitor: &dyn Monitor,
+    ) -> Result<Results, Error> {
+        if let Some(problem) = options.problem() {
+            return Err(Error::usage(problem));
+        }
+        runtime::solve(&self.model, measures, options, monitor).map_err(|fault| self.error(*fault))
+    }
+
+    /// The model's warnings, as the compiler would print them. Empty if there are none.
+    pub fn warnings(&self) -> String {
+        diagnostic::render(&self.warnings, &self.sources, false)
+    }
+
+    pub(crate) fn error(&self, fault: Diagnostic) -> Error {
+        Error(Cause::Model { diagnostics: vec![fault], sources: self.sources.clone() })
+    }
+}
+
+impl Error {
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
+        Self(Cause::Usage(message.into()))
+    }
+
+    /// Whether the fault lies with the request and not with the model.
+    pub(crate) fn is_usage(&self) -> bool {
+        let Cause::Model { diagnostics, sources } = &self.0 else { return true };
+        let is_setting = |file: FileId| file != FileId::default() && sources.file(file).path == Path::new(SETTING);
+        diagnostics
+            .iter()
+            .filter(|diagnostic| diagnostic.is_error())
+            .all(|diagnostic| is_setting(diagnostic.span().file))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Cause::Usage(message) => f.write_str(message),
+            Cause::Model { diagnostics, sources } => {
+                f.write_str(diagnostic::render(diagnostics, sources, false).trim_end())
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {}

@@ -1,0 +1,51 @@
+//! The file system. Nothing else in the library but the command line touches it.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use crate::compile::{Error, Net, Source};
+use crate::source::{Loader, MAX_FILE_BYTES, read_text};
+
+pub struct Disk;
+
+impl Loader for Disk {
+    fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        File::open(path)?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+}
+
+impl Source {
+    /// Reads a model saved as UTF-8, UTF-16 or Windows-1252.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let text =
+            read_text(&Disk, path).map_err(|why| Error::usage(format!("cannot read `{}`: {why}", path.display())))?;
+        Ok(Self::new(path, text))
+    }
+
+    /// Checks the model, and reads the files that it names.
+    pub fn compile(&self) -> Result<Net, Error> {
+        self.compile_with(&Disk)
+    }
+}
+
+/// Replaces a file in one step, so that a failure leaves the old contents. Links and permissions are kept.
+pub fn write_atomically(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let target = path.canonicalize().unwrap_or_else(|_| path.to_path_buf());
+    let old = std::fs::metadata(&target).ok();
+    if old.as_ref().is_some_and(|old| !old.is_file()) {
+        // A device or a pipe, such as /dev/stdout, is written to and never replaced.
+        return std::fs::write(&target, contents);
+    }
+    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let mut file = tempfile::Builder::new().prefix(".spn-").make_in(folder, |path| File::create_new(path))?;
+    file.write_all(contents)?;
+    if let Some(old) = old {
+        file.as_file().set_permissions(old.permissions())?;
+    }
+    file.as_file().sync_all()?;
+    file.persist(&target).map(drop).map_err(|failure| failure.error)
+}

@@ -1,0 +1,37 @@
+//! A language, compiler and solver for stochastic Petri nets whose delays follow any distribution.
+//!
+//! ```
+//! let model = "
+//!     param repair_time = 1;
+//!     place Up = 1, Down;
+//!     transition Fail: Up -> Down after exponential(rate: 0.5);
+//!     transition Repair: Down -> Up after deterministic(repair_time);
+//!     measure up = probability(#Up == 1);
+//! ";
+//! let net = spn::Source::new("machine.spn", model).set("repair_time", 3).compile()?;
+//!
+//! let mut options = spn::Options::default();
+//! options.times = vec![2.0];
+//! let results = net.solve(&options)?;
+//!
+//! let point = results.measure("up").unwrap().points[0];
+//! assert!((point.value - (-1f64).exp()).abs() <= point.error.unwrap());
+//! # Ok::<(), spn::Error>(())
+//! ```
+
+mod check;
+#[doc(hidden)]
+pub mod cli;
+mod compile;
+mod diagnostic;
+mod disk;
+mod lower;
+mod model;
+mod numeric;
+mod report;
+mod runtime;
+mod source;
+mod syntax;
+
+pub use compile::{Error, Net, Source};
+pub use runtime::{Method, Monitor, Options, Point, Progress, Results, Series, Stats, Stop};

@@ -1,0 +1,347 @@
+//! Frames: a marking, with everything about its clocks that is known exactly.
+//!
+//! A proxel is a frame and one age for each of the frame's axes. Frames keep those axes few:
+//!
+//! - A clock that started in the present instant is *fresh*, and has no axis until the next tick.
+//! - Clocks that start together share an axis.
+//! - When a fixed delay ends, the age on its axis is known, so the other fixed delays on it become fresh
+//!   again, each with the exact time that it has already run. Their ties never depend on the step.
+
+mod moves;
+
+use std::hash::BuildHasher;
+use std::rc::Rc;
+
+use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
+use smallvec::SmallVec;
+
+use super::phase::Phases;
+use super::{DistId, MarkingId, Program, Timing};
+use crate::model::dist::Dist;
+use crate::model::{Fault, TransitionId};
+use crate::numeric::exact::{difference, snap};
+
+pub type FrameId = u32;
+
+/// For each axis of one frame, the axis of another that it comes from.
+pub type Axes = SmallVec<[u16; 8]>;
+/// In [`Axes`], an axis that a tick has just made.
+pub const BORN: u16 = u16::MAX;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Age {
+    /// Clocks with the same number will share an axis.
+    Fresh(u16),
+    Axis(u16),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Clock {
+    transition: u32,
+    stage: u16,
+    age: Age,
+    /// The bits of the time that it had run before its `age` began.
+    offset: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Key {
+    marking: MarkingId,
+    /// Running and paused, ordered by transition.
+    clocks: SmallVec<[Clock; 3]>,
+    phases: Phases,
+}
+
+pub struct Frame {
+    key: Key,
+    pub rank: usize,
+    /// The scale of each coarse axis. Those axes come last.
+    pub scales: SmallVec<[u16; 4]>,
+    /// The running clocks that have an axis and a density, ordered by transition.
+    pub sweeps: Vec<Sweep>,
+    /// The axes on which a fixed delay runs.
+    pub dues: Vec<Due>,
+    /// The distributions of the fresh clocks that run.
+    pub fresh: Vec<DistId>,
+    /// Whether some fixed delay has ended and is yet to fire.
+    pub is_due: bool,
+    /// The rate of each exponential.
+    pub rates: Vec<(Trigger, f64)>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Sweep {
+    pub transition: TransitionId,
+    pub axis: usize,
+    pub dist: DistId,
+    pub offset: f64,
+    /// Whether the distribution depends on the marking, so that the clock can find itself past its end.
+    pub varies: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub struct Due {
+    pub axis: usize,
+    /// The age on the axis at which its first fixed delay ends. It can be negative for a delay that has shrunk.
+    pub age: f64,
+    pub transition: TransitionId,
+    pub dist: DistId,
+    /// Whether the clock can get past that age, by a pause or by a change of its delay.
+    pub can_overrun: bool,
+    /// Whether a delay that has already ended is tied to this one, so that rounding could swap the two.
+    pub tangled: bool,
+}
+
+/// Something that can happen in a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Trigger {
+    /// An exponential, or a clock with a density, fires.
+    Random(TransitionId),
+    /// A clock that is past the end of its distribution fires.
+    Overdue(TransitionId),
+    /// The first fixed delay on an axis ends. Nothing fires yet: others may end at the same instant.
+    Ripen {
+        axis: usize,
+        overrun: bool,
+    },
+    /// The first of the fixed delays that have ended fires.
+    Due,
+    Tick,
+}
+
+pub struct Move {
+    pub branches: Vec<Branch>,
+    pub impulses: Vec<(usize, f64)>,
+    /// What the branches that happen at an exact time add to each channel.
+    pub jump: Vec<(usize, f64)>,
+    /// The source's axes that some branch keeps, in order.
+    pub kept: Axes,
+    /// The distributions of fresh clocks that are lost, each with the probability of that.
+    pub cut_short: Vec<(DistId, f64)>,
+}
+
+pub struct Branch {
+    pub probability: f64,
+    pub frame: FrameId,
+    pub axes: Axes,
+}
+
+pub struct Frames<'m> {
+    pub program: Program<'m>,
+    frames: Vec<Rc<Frame>>,
+    /// For each frame, the moves that have been needed.
+    moves: Vec<SmallVec<[(Trigger, Rc<Move>); 4]>>,
+    index: HashTable<FrameId>,
+    hasher: DefaultHashBuilder,
+    /// Whether any delay can be fixed. If none can, phases are not followed.
+    phased: bool,
+}
+
+impl Clock {
+    fn id(self) -> TransitionId {
+        self.transition as TransitionId
+    }
+
+    fn offset(self) -> f64 {
+        f64::from_bits(self.offset)
+    }
+}
+
+impl Frame {
+    pub fn marking(&self) -> MarkingId {
+        self.key.marking
+    }
+
+    /// How many axes keep an age for every step.
+    pub fn fine_rank(&self) -> usize {
+        self.rank - self.scales.len()
+    }
+
+    pub fn scale_of(&self, axis: usize) -> Option<u16> {
+        axis.checked_sub(self.fine_rank()).map(|coarse| self.scales[coarse])
+    }
+
+    /// Whether an exact time started the clocks of an axis, so that it has one live age.
+    pub fn is_sharp(&self, axis: usize) -> bool {
+        let on_axis = |index: &usize| self.key.clocks[*index].age == Age::Axis(axis as u16);
+        self.dues.iter().any(|due| {
+            (0..self.key.clocks.len())
+                .filter(on_axis)
+                .any(|index| self.key.clocks[index].id() == due.transition && self.key.phases.is_exact(index))
+        })
+    }
+
+    pub fn has_running_clock(&self) -> bool {
+        !(self.sweeps.is_empty() && self.dues.is_empty() && self.fresh.is_empty())
+    }
+
+    /// The transitions whose clocks lie on an axis.
+    pub fn on_axis(&self, axis: usize) -> impl Iterator<Item = TransitionId> {
+        self.key.clocks.iter().filter(move |clock| clock.age == Age::Axis(axis as u16)).map(|clock| clock.id())
+    }
+}
+
+impl<'m> Frames<'m> {
+    pub fn new(program: Program<'m>) -> Self {
+        let phased = program.clocks.iter().flatten().any(|plan| plan.may_be_fixed);
+        Self {
+            program,
+            frames: Vec::new(),
+            moves: Vec::new(),
+            index: HashTable::new(),
+            hasher: DefaultHashBuilder::default(),
+            phased,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.frames.len()
+    }
+
+    pub fn get(&self, id: FrameId) -> &Rc<Frame> {
+        &self.frames[id as usize]
+    }
+
+    /// A move, if it has been lowered.
+    pub fn known(&self, id: FrameId, trigger: Trigger) -> Option<&Rc<Move>> {
+        self.moves[id as usize].iter().find(|known| known.0 == trigger).map(|known| &known.1)
+    }
+
+    pub fn follow(&mut self, id: FrameId, trigger: Trigger) -> Result<Rc<Move>, Fault> {
+        if let Some(known) = self.known(id, trigger) {
+            return Ok(known.clone());
+        }
+        let lowered = Rc::new(self.lower_move(id, trigger)?);
+        self.moves[id as usize].push((trigger, lowered.clone()));
+        Ok(lowered)
+    }
+
+    /// The frames between instants that moves lead to, whatever their timing, among the first `limit` found.
+    /// A fault is passed over: it counts only if probability gets there.
+    pub fn survey(&mut self, limit: usize) -> Result<Vec<Rc<Frame>>, Fault> {
+        self.start()?;
+        let (mut settled, mut id) = (Vec::new(), 0);
+        while (id as usize) < self.len().min(limit) && !self.program.has_explored_enough(limit) {
+            let frame = self.get(id).clone();
+            let mut triggers = vec![if frame.is_due { Trigger::Due } else { Trigger::Tick }];
+            if frame.fresh.is_empty() {
+                triggers.extend(frame.rates.iter().map(|rate| rate.0));
+                triggers.extend(frame.sweeps.iter().map(|sweep| Trigger::Random(sweep.transition)));
+                triggers.extend(frame.dues.iter().map(|due| Trigger::Ripen { axis: due.axis, overrun: false }));
+                settled.push(frame);
+            }
+            triggers.into_iter().take(64).for_each(|trigger| drop(self.follow(id, trigger)));
+            id += 1;
+        }
+        Ok(settled)
+    }
+
+    /// The distribution that a clock follows in a lowered marking; `None` while it is paused.
+    fn dist_of(&self, marking: MarkingId, clock: Clock) -> Option<DistId> {
+        let Timing::Clock(dist) = self.program.activity(self.program.find_activity(marking, clock.id())?).timing else {
+            return None;
+        };
+        Some(self.plan(clock).stages.get(clock.stage as usize).map_or(dist, |stage| stage.1))
+    }
+
+    /// The time that a running fixed delay has left at age zero; `None` for any other clock.
+    fn remaining(&self, marking: MarkingId, clock: Clock) -> Option<f64> {
+        let Dist::Fixed(delay) = *self.program.dist(self.dist_of(marking, clock)?) else { return None };
+        Some(if clock.offset == 0 { delay } else { difference(delay, clock.offset()) })
+    }
+
+    fn has_ended(&self, marking: MarkingId, clock: Clock) -> bool {
+        matches!(clock.age, Age::Fresh(_)) && self.remaining(marking, clock).is_some_and(|left| left <= 0.0)
+    }
+
+    fn plan(&self, clock: Clock) -> &super::clocks::ClockPlan {
+        self.program.clocks[clock.id()].as_ref().expect("only a transition with a plan gets a clock")
+    }
+
+    /// Numbers a draft's axes and fresh groups canonically. Returns its frame, and the draft's number for each axis.
+    fn intern(&mut self, mut key: Key) -> (FrameId, Axes) {
+        let tracked = |clock: &Clock| self.plan(*clock).may_be_fixed;
+        if self.phased {
+            let runs = |index: &usize| self.dist_of(key.marking, key.clocks[*index]).is_some();
+            let (running, paused): (Vec<_>, Vec<_>) =
+                (0..key.clocks.len()).filter(|&index| tracked(&key.clocks[index])).partition(runs);
+            key.phases.normalise(&running, !paused.is_empty());
+        } else {
+            key.phases = Phases::default();
+        }
+        // An axis that an exact time started has one live age, so it goes first. The longest goes last.
+        let mut order: SmallVec<[(bool, f64, u16, Option<u16>); 8]> = SmallVec::new();
+        let mut groups = HashMap::new();
+        for (index, clock) in key.clocks.iter_mut().enumerate() {
+            let plan = self.plan(*clock);
+            match clock.age {
+                Age::Fresh(0) => {}
+                Age::Fresh(group) => {
+                    let next = groups.len() as u16 + 1;
+                    clock.age = Age::Fresh(*groups.entry(group).or_insert(next));
+                }
+                Age::Axis(axis) => {
+                    let spread = !(plan.may_be_fixed && key.phases.is_exact(index));
+                    match order.iter_mut().find(|entry| entry.2 == axis) {
+                        Some(entry) => *entry = (entry.0 && spread, entry.1.min(plan.reach), axis, plan.scale),
+                        None => order.push((spread, plan.reach, axis, plan.scale)),
+                    }
+                }
+            }
+        }
+        order.sort_by(|a, b| a.3.cmp(&b.3).then(a.0.cmp(&b.0)).then(a.1.total_cmp(&b.1)));
+        let axes: Axes = order.iter().map(|entry| entry.2).collect();
+        for clock in &mut key.clocks {
+            if let Some(position) = axes.iter().position(|&axis| clock.age == Age::Axis(axis)) {
+                clock.age = Age::Axis(position as u16);
+            }
+        }
+        let hash = self.hasher.hash_one(&key);
+        if let Some(&id) = self.index.find(hash, |&id| self.frames[id as usize].key == key) {
+            return (id, axes);
+        }
+        let id = self.frames.len() as FrameId;
+        self.frames.push(Rc::new(self.describe(key, axes.len(), order.iter().filter_map(|entry| entry.3).collect())));
+        self.moves.push(SmallVec::new());
+        self.index.insert_unique(hash, id, |&id| self.hasher.hash_one(&self.frames[id as usize].key));
+        (id, axes)
+    }
+
+    fn describe(&self, key: Key, rank: usize, scales: SmallVec<[u16; 4]>) -> Frame {
+        let (mut sweeps, mut dues, mut fresh) = (Vec::new(), Vec::<Due>::new(), Vec::new());
+        let ended: Vec<usize> =
+            (0..key.clocks.len()).filter(|&index| self.has_ended(key.marking, key.clocks[index])).collect();
+        for (index, &clock) in key.clocks.iter().enumerate() {
+            let (Some(dist), plan, transition) = (self.dist_of(key.marking, clock), self.plan(clock), clock.id())
+            else {
+                continue;
+            };
+            let Age::Axis(axis) = clock.age else {
+                fresh.push(dist);
+                continue;
+            };
+            let axis = usize::from(axis);
+            let Some(age) = self.remaining(key.marking, clock) else {
+                sweeps.push(Sweep { transition, axis, dist, offset: clock.offset(), varies: plan.dist.is_none() });
+                continue;
+            };
+            let tangled = ended.iter().any(|&other| key.phases.order(index, other).is_some());
+            let due = Due { axis, age, transition, dist, can_overrun: !plan.shares_axis(), tangled };
+            match dues.iter_mut().find(|other| other.axis == axis) {
+                Some(other) if other.age <= age => {}
+                Some(other) => *other = due,
+                None => dues.push(due),
+            }
+        }
+        let activities = self.program.activity_numbers(key.marking).map(|number| self.program.activity(number));
+        let rates = activities.filter_map(|activity| match activity.timing {
+            Timing::Rate(rate) => Some((Trigger::Random(activity.transition), rate)),
+            Timing::Clock(_) => None,
+        });
+        Frame { rank, scales, sweeps, dues, fresh, is_due: !ended.is_empty(), rates: rates.collect(), key }
+    }
+}
+
+fn later(offset: u64, by: f64) -> u64 {
+    snap(f64::from_bits(offset) + by).to_bits()
+}

@@ -1,0 +1,21 @@
+//! The checked model to a proxel program.
+//!
+//! A [`Program`] is the graph of tangible markings, with immediates folded into its edges. [`Frames`] refine
+//! it by what is known exactly about the clocks, and leave the rest to age axes. Both grow on demand, so only
+//! what probability reaches is ever lowered, and no expression is evaluated twice for one marking.
+
+mod clocks;
+mod frame;
+mod markings;
+mod phase;
+mod print;
+mod program;
+mod table;
+mod vanishing;
+
+pub use clocks::DistId;
+pub use frame::{Axes, BORN, Due, Frame, FrameId, Frames, Move, Trigger};
+pub use markings::MarkingId;
+pub use print::print;
+pub use program::{Channel, Program, Timing, Watch};
+pub use table::{Chance, FixedTable, HazardTable};

@@ -1,0 +1,396 @@
+//! The graph of tangible markings.
+
+use std::ops::Range;
+
+use hashbrown::HashMap;
+
+use super::clocks::{ClockPlan, DistId, Dists};
+use super::markings::{MarkingId, Markings};
+use super::vanishing::{Game, Settled};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::dist::Dist;
+use crate::model::{Fault, Model, RewardId, TransitionId};
+
+/// A reward that the runtime follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Channel {
+    pub reward: RewardId,
+    /// Whether it adds up over time, or is read at each instant.
+    pub cumulative: bool,
+}
+
+/// What a program is lowered to observe.
+#[derive(Clone, Default)]
+pub struct Watch {
+    pub channels: Vec<Channel>,
+    /// Nothing fires in a marking where this reward's rate is not zero.
+    pub stop: Option<RewardId>,
+    /// Whether marking number `m` has a channel of its own, numbered `channels.len() + m`.
+    pub markings: bool,
+}
+
+/// A timed transition that is enabled in a marking.
+#[derive(Clone, Copy)]
+pub struct Activity {
+    pub transition: TransitionId,
+    pub timing: Timing,
+    edge: Option<Edge>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Timing {
+    Rate(f64),
+    Clock(DistId),
+}
+
+/// A firing, with the immediates that follow it.
+#[derive(Clone, Copy, Default)]
+pub struct Edge {
+    outcomes: (u32, u32),
+    impulses: (u32, u32),
+}
+
+#[derive(Clone, Copy)]
+pub struct Outcome {
+    pub probability: f64,
+    pub marking: MarkingId,
+    restarts: u32,
+}
+
+/// The largest magnitudes that a channel has shown.
+#[derive(Clone, Copy, Default)]
+struct Peak {
+    rate: f64,
+    impulse: f64,
+    /// Whether any was negative, and whether any was positive.
+    signs: [bool; 2],
+}
+
+impl Peak {
+    fn note(&mut self, rate: f64, impulse: f64) {
+        (self.rate, self.impulse) = (self.rate.max(rate.abs()), self.impulse.max(impulse.abs()));
+        self.signs = [self.signs[0] || rate.min(impulse) < 0.0, self.signs[1] || rate.max(impulse) > 0.0];
+    }
+}
+
+struct State {
+    /// The firing that first led here.
+    parent: Option<(MarkingId, u32)>,
+    /// Its activities and its channels' rates, once it has been lowered.
+    lowered: Option<[(u32, u32); 2]>,
+}
+
+pub struct Program<'m> {
+    pub model: &'m Model,
+    pub watch: Watch,
+    /// For each transition.
+    pub clocks: Vec<Option<ClockPlan>>,
+    /// What happens at time zero.
+    pub start: Edge,
+    game: Game<'m>,
+    dists: Dists,
+    markings: Markings,
+    states: Vec<State>,
+    activities: Vec<Activity>,
+    outcomes: Vec<Outcome>,
+    /// Pairs of a channel and its rate or its impulse.
+    amounts: Vec<(usize, f64)>,
+    clock_sets: Vec<Vec<TransitionId>>,
+    clock_set_index: HashMap<Vec<TransitionId>, u32>,
+    peaks: Vec<Peak>,
+    unlowered_edges: usize,
+    lowered_states: usize,
+    tokens: Vec<u32>,
+}
+
+fn span<T>(list: &[T], (start, end): (u32, u32)) -> &[T] {
+    &list[start as usize..end as usize]
+}
+
+impl<'m> Program<'m> {
+    pub fn new(model: &'m Model, watch: Watch) -> Result<Self, Fault> {
+        let mut dists = Dists::default();
+        let clocks: Vec<_> =
+            model.transitions.iter().map(|transition| ClockPlan::new(transition, &mut dists)).collect();
+        let mut program = Self {
+            model,
+            game: Game::new(model, &watch.channels, &clocks),
+            peaks: vec![Peak::default(); watch.channels.len()],
+            watch,
+            clocks,
+            start: Edge::default(),
+            dists,
+            markings: Markings::new(model.places.len()),
+            states: Vec::new(),
+            activities: Vec::new(),
+            outcomes: Vec::new(),
+            amounts: Vec::new(),
+            clock_sets: vec![Vec::new()],
+            clock_set_index: HashMap::new(),
+            unlowered_edges: 0,
+            lowered_states: 0,
+            tokens: Vec::new(),
+        };
+        let settled = program.game.settle(&model.initial_tokens(), None, &[]);
+        let settled = settled.map_err(|stuck| model.locate(stuck.fault, &stuck.tokens, &stuck.firings))?;
+        program.start = program.store(settled, None);
+        Ok(program)
+    }
+
+    pub fn marking_count(&self) -> usize {
+        self.markings.len()
+    }
+
+    pub fn tokens(&self, marking: MarkingId) -> Vec<u32> {
+        self.markings.tokens(marking)
+    }
+
+    pub fn all_tokens(&self) -> Vec<Vec<u32>> {
+        (0..self.marking_count() as MarkingId).map(|marking| self.tokens(marking)).collect()
+    }
+
+    pub fn dist(&self, id: DistId) -> &Dist {
+        &self.dists.all()[id as usize]
+    }
+
+    pub fn has_clocks(&self) -> bool {
+        self.clocks.iter().any(Option::is_some)
+    }
+
+    pub fn channel_count(&self) -> usize {
+        self.watch.channels.len() + if self.watch.markings { self.marking_count() } else { 0 }
+    }
+
+    pub fn is_cumulative(&self, channel: usize) -> bool {
+        self.watch.channels.get(channel).is_some_and(|channel| channel.cumulative)
+    }
+
+    /// Whether a channel has had both gains and losses.
+    pub fn has_both_signs(&self, channel: usize) -> bool {
+        self.peaks.get(channel).is_some_and(|peak| peak.signs == [true; 2])
+    }
+
+    /// Whether every marking that any firing sequence reaches has been lowered.
+    pub fn is_complete(&self) -> bool {
+        self.unlowered_edges == 0 && self.lowered_states == self.states.len()
+    }
+
+    /// The largest magnitudes of a channel's rate and of its impulses. Where markings remain unseen, this
+    /// takes in what the expressions can reach, if that is bounded.
+    pub fn peaks(&self, channel: usize) -> (f64, f64) {
+        let (Some(&seen), Some(watched)) = (self.peaks.get(channel), self.watch.channels.get(channel)) else {
+            return (1.0, 0.0);
+        };
+        if self.is_complete() {
+            return (seen.rate, seen.impulse);
+        }
+        let reward = &self.model.rewards[watched.reward];
+        let bound = |range: crate::model::interval::Interval| {
+            Some(range.low.abs().max(range.high.abs())).filter(|x| x.is_finite()).unwrap_or(1.0)
+        };
+        let impulses = reward.impulses.iter().map(|(_, amount)| bound(amount.expr.range_over_markings()));
+        (seen.rate.max(bound(reward.rate_range())), impulses.fold(seen.impulse, f64::max))
+    }
+
+    /// Lowers a marking if need be, and returns the numbers of its activities, ordered by transition.
+    pub fn lower(&mut self, marking: MarkingId) -> Result<Range<usize>, Fault> {
+        if self.states[marking as usize].lowered.is_none() {
+            let mut tokens = std::mem::take(&mut self.tokens);
+            self.markings.unpack(marking, &mut tokens);
+            let before = (self.activities.len(), self.amounts.len());
+            if let Err(fault) = self.lower_state(marking, &tokens) {
+                self.activities.truncate(before.0);
+                self.amounts.truncate(before.1);
+                return Err(self.locate(fault, marking));
+            }
+            self.unlowered_edges += self.activities.len() - before.0;
+            self.lowered_states += 1;
+            let spans = [(before.0 as u32, self.activities.len() as u32), (before.1 as u32, self.amounts.len() as u32)];
+            self.states[marking as usize].lowered = Some(spans);
+            self.tokens = tokens;
+        }
+        Ok(self.activity_numbers(marking))
+    }
+
+    fn lower_state(&mut self, marking: MarkingId, tokens: &[u32]) -> Result<(), Fault> {
+        let rate = |reward: RewardId| {
+            let reward = &self.model.rewards[reward];
+            reward
+                .rates
+                .iter()
+                .map(|rate| rate.finite(tokens, || format!("`{}`", reward.name)))
+                .sum::<Result<f64, Fault>>()
+        };
+        for (index, channel) in self.watch.channels.iter().enumerate() {
+            let value = rate(channel.reward)?;
+            self.peaks[index].note(value, 0.0);
+            self.amounts.extend((value != 0.0).then_some((index, value)));
+        }
+        self.amounts.extend(self.watch.markings.then_some((self.watch.channels.len() + marking as usize, 1.0)));
+        if self.watch.stop.map(rate).transpose()?.is_some_and(|stop| stop != 0.0) {
+            return Ok(());
+        }
+        self.game.work.set(self.game.work.get() + self.model.transitions.len() + self.watch.channels.len());
+        for (id, transition) in self.model.transitions.iter().enumerate() {
+            if transition.delay.is_none() || !transition.is_enabled(tokens)? {
+                continue;
+            }
+            let timing = match &self.clocks[id] {
+                Some(ClockPlan { dist: Some(dist), .. }) => Timing::Clock(*dist),
+                Some(_) => match transition.dist(tokens)? {
+                    dist if dist.branches().len() == 1 => Timing::Clock(self.dists.intern(dist)),
+                    _ => {
+                        let (message, span) =
+                            ("a mixture that holds a fixed delay cannot read the marking", transition.span);
+                        let fault = Diagnostic::new(Code::BadValue, message, span, "this transition's delay does");
+                        return Err(Box::new(fault.hint("pick the part with immediate transitions and weights")));
+                    }
+                },
+                None => match transition.dist(tokens)? {
+                    Dist::Exponential { rate } => Timing::Rate((rate * transition.busy_servers(tokens)?).min(1e300)),
+                    _ => continue,
+                },
+            };
+            self.activities.extend((timing != Timing::Rate(0.0)).then_some(Activity {
+                transition: id,
+                timing,
+                edge: None,
+            }));
+        }
+        Ok(())
+    }
+
+    /// Empty for a marking that has not been lowered.
+    pub fn activity_numbers(&self, marking: MarkingId) -> Range<usize> {
+        let [(start, end), _] = self.states[marking as usize].lowered.unwrap_or_default();
+        start as usize..end as usize
+    }
+
+    pub fn activity(&self, number: usize) -> Activity {
+        self.activities[number]
+    }
+
+    /// The number of a transition's activity in a lowered marking, if it is enabled there.
+    pub fn find_activity(&self, marking: MarkingId, transition: TransitionId) -> Option<usize> {
+        let numbers = self.activity_numbers(marking);
+        let found = self.activities[numbers.clone()].binary_search_by_key(&transition, |activity| activity.transition);
+        found.ok().map(|position| numbers.start + position)
+    }
+
+    /// The channels whose rate is not zero in a lowered marking.
+    pub fn rates(&self, marking: MarkingId) -> &[(usize, f64)] {
+        span(&self.amounts, self.states[marking as usize].lowered.unwrap_or_default()[1])
+    }
+
+    /// What the cumulative channels earn per unit of time in a marking, the impulses of its exponentials included.
+    pub fn earnings(&mut self, marking: MarkingId) -> Result<Vec<(usize, f64)>, Fault> {
+        let activities = self.lower(marking)?;
+        let mut earnings: Vec<_> =
+            self.rates(marking).iter().copied().filter(|rate| self.is_cumulative(rate.0)).collect();
+        for number in activities {
+            if let Timing::Rate(rate) = self.activities[number].timing {
+                let edge = self.edge(marking, number)?;
+                earnings.extend(self.impulses(edge).iter().map(|&(channel, amount)| (channel, rate * amount)));
+            }
+        }
+        Ok(earnings)
+    }
+
+    /// The edge of one of a marking's activities, which is lowered now if it has not fired before.
+    pub fn edge(&mut self, marking: MarkingId, number: usize) -> Result<Edge, Fault> {
+        let activity = self.activities[number];
+        if let Some(edge) = activity.edge {
+            return Ok(edge);
+        }
+        self.markings.unpack(marking, &mut self.tokens);
+        let clocked = self.activities[self.activity_numbers(marking)]
+            .iter()
+            .filter(|other| matches!(other.timing, Timing::Clock(_)));
+        let running: Vec<TransitionId> = clocked.map(|other| other.transition).collect();
+        let settled = self.game.settle(&self.tokens, Some(activity.transition), &running).map_err(|stuck| {
+            self.model.locate(stuck.fault, &stuck.tokens, &[self.firings_to(marking), stuck.firings].concat())
+        })?;
+        if let Timing::Rate(rate) = activity.timing {
+            for &(channel, amount) in &settled.impulses {
+                self.peaks[channel].note(rate * amount, 0.0);
+            }
+        }
+        let edge = self.store(settled, Some((marking, activity.transition as u32)));
+        self.activities[number].edge = Some(edge);
+        self.unlowered_edges -= 1;
+        Ok(edge)
+    }
+
+    fn store(&mut self, settled: Settled, parent: Option<(MarkingId, u32)>) -> Edge {
+        let starts = (self.outcomes.len() as u32, self.amounts.len() as u32);
+        for (probability, tokens, restarts) in settled.outcomes {
+            let (marking, new) = self.markings.intern(&tokens);
+            self.states.extend(new.then_some(State { parent, lowered: None }));
+            let restarts = if restarts.is_empty() {
+                0
+            } else {
+                *self.clock_set_index.entry(restarts).or_insert_with_key(|set| {
+                    self.clock_sets.push(set.clone());
+                    self.clock_sets.len() as u32 - 1
+                })
+            };
+            self.outcomes.push(Outcome { probability, marking, restarts });
+        }
+        for (channel, amount) in settled.impulses {
+            self.peaks[channel].note(0.0, amount);
+            self.amounts.push((channel, amount));
+        }
+        Edge { outcomes: (starts.0, self.outcomes.len() as u32), impulses: (starts.1, self.amounts.len() as u32) }
+    }
+
+    pub fn outcomes(&self, edge: Edge) -> &[Outcome] {
+        span(&self.outcomes, edge.outcomes)
+    }
+
+    /// What the edge earns on each channel, on average over its outcomes.
+    pub fn impulses(&self, edge: Edge) -> &[(usize, f64)] {
+        span(&self.amounts, edge.impulses)
+    }
+
+    /// The clocks that lose their age on the way to an outcome, in order. A clock that cannot pause also
+    /// loses it if the outcome's marking disables it.
+    pub fn restarts(&self, outcome: Outcome) -> &[TransitionId] {
+        &self.clock_sets[outcome.restarts as usize]
+    }
+
+    /// Lowers markings breadth first, whether or not timing lets the net reach them, until `limit` are done.
+    /// A fault is passed over: it counts only if probability gets there.
+    pub fn explore(&mut self, limit: usize) {
+        let mut marking = 0;
+        while marking < self.marking_count().min(limit) && !self.has_explored_enough(limit) {
+            for number in self.lower(marking as MarkingId).unwrap_or_default() {
+                if !self.has_explored_enough(limit) {
+                    self.edge(marking as MarkingId, number).ok();
+                }
+            }
+            marking += 1;
+        }
+    }
+
+    /// Whether lowering has done as much work as a look at `limit` markings is worth.
+    pub fn has_explored_enough(&self, limit: usize) -> bool {
+        self.game.work.get() > limit.max(1000).saturating_mul(2000)
+    }
+
+    /// Adds a marking, and the way to it, to a fault that showed there.
+    pub fn locate(&self, fault: Fault, marking: MarkingId) -> Fault {
+        self.model.locate(fault, &self.tokens(marking), &self.firings_to(marking))
+    }
+
+    fn firings_to(&self, marking: MarkingId) -> Vec<TransitionId> {
+        let mut legs = Vec::new();
+        let mut next = Some(marking);
+        while let Some(marking) = next {
+            let parent = self.states[marking as usize].parent;
+            let from = parent.map_or_else(|| self.model.initial_tokens(), |(from, _)| self.tokens(from));
+            legs.push(self.game.route(&from, parent.map(|(_, fired)| fired as usize), &self.tokens(marking)));
+            next = parent.map(|(from, _)| from);
+        }
+        legs.into_iter().rev().flatten().collect()
+    }
+}

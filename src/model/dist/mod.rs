@@ -1,0 +1,268 @@
+//! Distributions of delays, with numbers for arguments.
+
+mod empirical;
+mod hazard;
+mod tails;
+
+use std::fmt;
+use std::sync::Arc;
+
+pub use empirical::Empirical;
+pub use hazard::{Hazard, HazardError};
+
+use crate::numeric::exact::snap;
+use crate::numeric::quadrature::integrate;
+use crate::numeric::{bisect, short};
+
+/// Fixed delays appear only on their own or directly inside a mixture: the constructors see to that.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Dist {
+    Fixed(f64),
+    /// The rate may be zero.
+    Exponential {
+        rate: f64,
+    },
+    Uniform {
+        min: f64,
+        max: f64,
+    },
+    Triangular {
+        min: f64,
+        mode: f64,
+        max: f64,
+    },
+    Gamma {
+        shape: f64,
+        rate: f64,
+    },
+    Weibull {
+        shape: f64,
+        scale: f64,
+    },
+    /// Cut at zero and renormalised.
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    Lognormal {
+        mu: f64,
+        sigma: f64,
+    },
+    Pareto {
+        shape: f64,
+        scale: f64,
+    },
+    Beta {
+        a: f64,
+        b: f64,
+        min: f64,
+        max: f64,
+    },
+    Shifted {
+        inner: Box<Dist>,
+        by: f64,
+    },
+    Truncated {
+        inner: Box<Dist>,
+        min: f64,
+        max: f64,
+    },
+    Mixture(Vec<(f64, Dist)>),
+    Hazard(Arc<Hazard>),
+    Empirical(Arc<Empirical>),
+}
+
+impl Dist {
+    pub fn fixed(delay: f64) -> Self {
+        Self::Fixed(snap(delay))
+    }
+
+    pub fn shifted(self, by: f64) -> Self {
+        match self {
+            _ if by == 0.0 => self,
+            Self::Fixed(delay) => Self::fixed(delay + by),
+            Self::Mixture(parts) => {
+                Self::Mixture(parts.into_iter().map(|(share, part)| (share, part.shifted(by))).collect())
+            }
+            _ => Self::Shifted { inner: Box::new(self), by },
+        }
+    }
+
+    /// The delay given that it lies between `min` and `max`; `None` if it never does.
+    pub fn truncated(self, min: f64, max: f64) -> Option<Self> {
+        match self {
+            Self::Fixed(delay) => (min..=max).contains(&delay).then_some(self),
+            Self::Mixture(parts) => {
+                let cut = |(share, part): (f64, Dist)| {
+                    let inside = if let Self::Fixed(_) = part { 1.0 } else { part.between(min, max) };
+                    Some((share * inside, part.truncated(min, max)?))
+                };
+                Self::mixture(parts.into_iter().filter_map(cut).collect())
+            }
+            _ => (self.between(min, max) > 1e-290).then(|| Self::Truncated { inner: Box::new(self), min, max }),
+        }
+    }
+
+    /// The mixture with these weights, scaled to sum to 1; `None` if all are zero.
+    pub fn mixture(weighted: Vec<(f64, Dist)>) -> Option<Self> {
+        let total: f64 = weighted.iter().map(|part| part.0).sum();
+        let mut parts = Vec::new();
+        for (weight, part) in weighted.into_iter().filter(|part| part.0 > 0.0) {
+            match part {
+                Self::Mixture(inner) => {
+                    parts.extend(inner.into_iter().map(|(share, part)| (share * weight / total, part)))
+                }
+                _ => parts.push((weight / total, part)),
+            }
+        }
+        if parts.len() > 1 { Some(Self::Mixture(parts)) } else { parts.pop().map(|only| only.1) }
+    }
+
+    /// The distribution as a choice among its fixed delays and at most one delay with a density.
+    pub fn branches(&self) -> Vec<(f64, Dist)> {
+        let Self::Mixture(parts) = self else { return vec![(1.0, self.clone())] };
+        let (mut fixed, rest): (Vec<_>, Vec<_>) =
+            parts.iter().cloned().partition(|part| matches!(part.1, Self::Fixed(_)));
+        let share = rest.iter().map(|part| part.0).sum();
+        fixed.extend(Self::mixture(rest).map(|rest| (share, rest)));
+        fixed
+    }
+
+    /// The shortest and the longest possible delay.
+    pub fn support(&self) -> (f64, f64) {
+        match self {
+            Self::Fixed(delay) => (*delay, *delay),
+            Self::Uniform { min, max } | Self::Triangular { min, max, .. } | Self::Beta { min, max, .. } => {
+                (*min, *max)
+            }
+            Self::Pareto { scale, .. } => (*scale, f64::INFINITY),
+            Self::Shifted { inner, by } => (snap(inner.support().0 + by), snap(inner.support().1 + by)),
+            Self::Truncated { inner, min, max } => (inner.support().0.max(*min), inner.support().1.min(*max)),
+            Self::Mixture(parts) => parts
+                .iter()
+                .map(|part| part.1.support())
+                .fold((f64::INFINITY, 0.0), |a, b| (a.0.min(b.0), a.1.max(b.1))),
+            Self::Empirical(data) => data.support(),
+            _ => (0.0, f64::INFINITY),
+        }
+    }
+
+    /// The positive ages at which the distribution is not smooth, in order.
+    pub fn corners(&self) -> Vec<f64> {
+        let (start, end) = self.support();
+        let mut corners = match self {
+            Self::Triangular { mode, .. } => vec![*mode],
+            Self::Shifted { inner, by } => inner.corners().into_iter().map(|corner| snap(corner + by)).collect(),
+            Self::Truncated { inner, .. } => inner.corners(),
+            Self::Mixture(parts) => parts.iter().flat_map(|part| part.1.corners()).collect(),
+            Self::Hazard(hazard) => hazard.corners().to_vec(),
+            Self::Empirical(data) => data.corners().to_vec(),
+            _ => Vec::new(),
+        };
+        corners.extend([start, end]);
+        corners.retain(|&corner| corner > 0.0 && corner.is_finite() && (start..=end).contains(&corner));
+        corners.sort_by(f64::total_cmp);
+        corners.dedup();
+        corners
+    }
+
+    /// Each fractional `k` such that the distribution function behaves like `x^k` at an end of its support.
+    pub fn fractional_powers(&self) -> Vec<f64> {
+        let mut powers = match self {
+            Self::Gamma { shape, .. } | Self::Weibull { shape, .. } => vec![*shape],
+            Self::Beta { a, b, .. } => vec![*a, *b],
+            Self::Shifted { inner, .. } => inner.fractional_powers(),
+            Self::Truncated { inner, min, max } if *min <= inner.support().0 || *max >= inner.support().1 => {
+                inner.fractional_powers()
+            }
+            Self::Mixture(parts) => parts.iter().flat_map(|part| part.1.fractional_powers()).collect(),
+            Self::Hazard(hazard) => hazard.power_at_zero().into_iter().collect(),
+            _ => Vec::new(),
+        };
+        powers.retain(|power| (power - power.round()).abs() > 1e-6);
+        powers
+    }
+
+    /// The age at which the cumulative hazard reaches `level`; infinite if it never does.
+    pub fn age_at_hazard(&self, level: f64) -> f64 {
+        let (start, end) = self.support();
+        bisect(start, end, |age| self.cumulative_hazard(age) >= level)
+    }
+
+    pub fn quantile(&self, probability: f64) -> f64 {
+        self.age_at_hazard(-(-probability).ln_1p())
+    }
+
+    /// The mean and the standard deviation. Either can be infinite.
+    pub fn moments(&self) -> (f64, f64) {
+        match *self {
+            Self::Fixed(delay) => (delay, 0.0),
+            Self::Exponential { rate } => (1.0 / rate, 1.0 / rate),
+            Self::Pareto { shape, scale } => {
+                let mean = scale * shape / (shape - 1.0).max(0.0);
+                (mean, mean / (shape * (shape - 2.0).max(0.0)).sqrt())
+            }
+            Self::Shifted { ref inner, by } => (inner.moments().0 + by, inner.moments().1),
+            Self::Mixture(ref parts) => {
+                let moments: Vec<_> = parts.iter().map(|(share, part)| (share, part.moments())).collect();
+                let mean: f64 = moments.iter().map(|(share, (mean, _))| *share * mean).sum();
+                let variance: f64 =
+                    moments.iter().map(|(share, (own, sd))| *share * (sd * sd + (own - mean).powi(2))).sum();
+                (mean, if mean.is_finite() { variance.sqrt() } else { mean })
+            }
+            _ => self.integrated_moments(),
+        }
+    }
+
+    /// Moments about the median, from the smaller tail on each side, so that nothing cancels.
+    fn integrated_moments(&self) -> (f64, f64) {
+        let mut knots: Vec<f64> = (-20..=4).map(|power| self.age_at_hazard(4f64.powi(power))).collect();
+        if knots.iter().any(|knot| knot.is_infinite()) {
+            return (f64::INFINITY, f64::INFINITY);
+        }
+        let median = self.quantile(0.5);
+        knots.extend(self.corners().into_iter().chain([median, self.support().0]));
+        knots.sort_by(f64::total_cmp);
+        let integrand = |age: f64| {
+            let (below, above) = self.tails(age);
+            let tail = if age < median { -below } else { above };
+            [tail, 2.0 * (age - median) * tail]
+        };
+        let parts = knots.windows(2).map(|pair| integrate(integrand, pair[0], pair[1], 1e-10));
+        let [first, second] = parts.fold([0.0; 2], |sum, part| [sum[0] + part[0], sum[1] + part[1]]);
+        (median + first, (second - first * first).sqrt())
+    }
+}
+
+impl fmt::Display for Dist {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut named = |family: &str, arguments: &[(&str, f64)]| {
+            let arguments: Vec<_> = arguments.iter().map(|(name, value)| format!("{name}{}", short(*value))).collect();
+            write!(f, "{family}({})", arguments.join(", "))
+        };
+        match *self {
+            Self::Fixed(delay) => named("deterministic", &[("", delay)]),
+            Self::Exponential { rate } => named("exponential", &[("rate: ", rate)]),
+            Self::Uniform { min, max } => named("uniform", &[("", min), ("", max)]),
+            Self::Triangular { min, mode, max } => {
+                named("triangular", &[("min: ", min), ("mode: ", mode), ("max: ", max)])
+            }
+            Self::Gamma { shape, rate } => named("gamma", &[("shape: ", shape), ("rate: ", rate)]),
+            Self::Weibull { shape, scale } => named("weibull", &[("shape: ", shape), ("scale: ", scale)]),
+            Self::Normal { mean, sd } => named("normal", &[("mean: ", mean), ("sd: ", sd)]),
+            Self::Lognormal { mu, sigma } => named("lognormal", &[("mu: ", mu), ("sigma: ", sigma)]),
+            Self::Pareto { shape, scale } => named("pareto", &[("shape: ", shape), ("scale: ", scale)]),
+            Self::Beta { a, b, min, max } => named("beta", &[("a: ", a), ("b: ", b), ("min: ", min), ("max: ", max)]),
+            Self::Shifted { ref inner, by } => write!(f, "shifted({inner}, by: {})", short(by)),
+            Self::Truncated { ref inner, min, max } => {
+                write!(f, "truncated({inner}, min: {}, max: {})", short(min), short(max))
+            }
+            Self::Mixture(ref parts) => {
+                let parts: Vec<_> = parts.iter().map(|(share, part)| format!("{}: {part}", short(*share))).collect();
+                write!(f, "mixture({})", parts.join(", "))
+            }
+            Self::Hazard(_) => write!(f, "hazard(...)"),
+            Self::Empirical(ref data) => write!(f, "empirical({} durations)", data.observations()),
+        }
+    }
+}

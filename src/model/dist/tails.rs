@@ -1,0 +1,154 @@
+//! Both tails of every distribution, each to nearly full relative precision.
+//!
+//! A rare event is a product of small tails, so neither is ever formed as 1 minus the other where it is small.
+
+use std::f64::consts::{PI, SQRT_2};
+
+use statrs::function::beta::beta_reg;
+use statrs::function::gamma::{gamma_lr, gamma_ur};
+
+use super::Dist;
+
+/// Below this, the logarithm of a tail comes from its asymptotic series.
+const UNDERFLOW: f64 = 1e-280;
+
+impl Dist {
+    /// The probabilities that the delay is at most `x`, and that it is longer.
+    pub fn tails(&self, x: f64) -> (f64, f64) {
+        match *self {
+            Self::Fixed(delay) => (f64::from(x >= delay), f64::from(x < delay)),
+            Self::Mixture(ref parts) => parts.iter().fold((0.0, 0.0), |sum, (share, part)| {
+                let (below, above) = part.tails(x);
+                (sum.0 + share * below, sum.1 + share * above)
+            }),
+            _ if x <= self.support().0 => (0.0, 1.0),
+            Self::Exponential { .. } | Self::Weibull { .. } | Self::Pareto { .. } | Self::Hazard(_) => {
+                let hazard = self.cumulative_hazard(x);
+                (-(-hazard).exp_m1(), (-hazard).exp())
+            }
+            Self::Shifted { ref inner, by } if x < self.support().1 || x.is_infinite() => inner.tails(x - by),
+            _ if x >= self.support().1 => (1.0, 0.0),
+            Self::Shifted { .. } => (1.0, 0.0),
+            Self::Uniform { min, max } => ((x - min) / (max - min), (max - x) / (max - min)),
+            Self::Triangular { min, mode, max } => triangular(x - min, max - x, mode - min, max - mode),
+            Self::Gamma { shape, rate } => gamma(shape, x * rate),
+            Self::Normal { mean, sd } => {
+                let kept = upper_normal(-mean / sd);
+                (normal_between(-mean / sd, x / sd) / kept, upper_normal((x - mean) / sd) / kept)
+            }
+            Self::Lognormal { mu, sigma } => {
+                let z = (x.ln() - mu) / sigma;
+                (upper_normal(-z), upper_normal(z))
+            }
+            Self::Beta { a, b, min, max } => (beta(a, b, (x - min) / (max - min)), beta(b, a, (max - x) / (max - min))),
+            Self::Truncated { ref inner, min, max } => {
+                let (below, above) = (inner.between(min, x), inner.between(x, max));
+                (below / (below + above), above / (below + above))
+            }
+            Self::Empirical(ref data) => data.tails(x),
+        }
+    }
+
+    /// The probability that the delay is longer than `from` and at most `to`.
+    pub fn between(&self, from: f64, to: f64) -> f64 {
+        let (from, to) = (self.tails(from), self.tails(to));
+        if to.0 < 0.5 { to.0 - from.0 } else { from.1 - to.1 }.max(0.0)
+    }
+
+    /// Minus the logarithm of the probability that the delay is longer than `x`.
+    pub fn cumulative_hazard(&self, x: f64) -> f64 {
+        match *self {
+            Self::Exponential { rate: 0.0 } => 0.0,
+            Self::Exponential { rate } => rate * x.max(0.0),
+            Self::Weibull { shape, scale } => (x.max(0.0) / scale).powf(shape),
+            Self::Pareto { shape, scale } => shape * ((x - scale).max(0.0) / scale).ln_1p(),
+            Self::Hazard(ref hazard) => hazard.cumulative(x),
+            Self::Shifted { ref inner, by } if x < self.support().1 => inner.cumulative_hazard(x - by),
+            _ => match self.tails(x) {
+                (below, _) if below < 0.5 => -(-below).ln_1p(),
+                (_, above) if above > UNDERFLOW || x.is_infinite() => -above.ln(),
+                (_, above) => self.far_hazard(x).unwrap_or(-above.ln()),
+            },
+        }
+    }
+
+    /// The cumulative hazard where the tail underflows. A clock gets there when its distribution changes under it.
+    fn far_hazard(&self, x: f64) -> Option<f64> {
+        let normal = |z: f64| z * z / 2.0 + (z * (2.0 * PI).sqrt()).ln() - series(|k| (1.0 - 2.0 * k) / (z * z)).ln();
+        match *self {
+            Self::Normal { mean, sd } => Some(normal((x - mean) / sd) + upper_normal(-mean / sd).ln()),
+            Self::Lognormal { mu, sigma } => Some(normal((x.ln() - mu) / sigma)),
+            Self::Gamma { shape, rate } if (x * rate).is_finite() => {
+                let y = x * rate;
+                Some(y - (shape - 1.0) * y.ln() + libm::lgamma(shape) - series(|k| (shape - k) / y).ln())
+            }
+            _ => None,
+        }
+    }
+}
+
+/// 1 + r(1) + r(1)·r(2) + ..., for as long as the terms shrink.
+fn series(ratio: impl Fn(f64) -> f64) -> f64 {
+    let (mut sum, mut term) = (1.0, 1.0_f64);
+    for ratio in (1..100_000).map(|k| ratio(f64::from(k))).take_while(|ratio| ratio.abs() < 1.0) {
+        term *= ratio;
+        sum += term;
+        if term.abs() < 1e-17 {
+            break;
+        }
+    }
+    sum
+}
+
+fn upper_normal(z: f64) -> f64 {
+    libm::erfc(z / SQRT_2) / 2.0
+}
+
+/// The standard normal probability between `from` and `from + width`.
+fn normal_between(from: f64, width: f64) -> f64 {
+    let middle = from + width / 2.0;
+    if width * middle.abs().max(1.0) < 1e-3 {
+        let density = (-middle * middle / 2.0).exp() / (2.0 * PI).sqrt();
+        density * width * (1.0 + (middle * middle - 1.0) * width * width / 24.0)
+    } else if middle < 0.0 {
+        upper_normal(-from - width) - upper_normal(-from)
+    } else {
+        upper_normal(from) - upper_normal(from + width)
+    }
+}
+
+/// From the distances to both ends, and the lengths of the rising and the falling side.
+fn triangular(from_min: f64, to_max: f64, rise: f64, fall: f64) -> (f64, f64) {
+    let width = rise + fall;
+    if from_min > rise {
+        let (above, below) = triangular(to_max.min(fall), from_min, fall, rise);
+        return (below, above);
+    }
+    let rest_of_rise = (rise - from_min) * (rise + from_min) / rise;
+    (from_min * from_min / (width * rise), (fall + rest_of_rise) / width)
+}
+
+fn gamma(shape: f64, y: f64) -> (f64, f64) {
+    if y.is_infinite() {
+        (1.0, 0.0)
+    } else if y < 1e-3 {
+        // statrs rounds a tiny argument to zero.
+        let below = (shape * y.ln() - y - libm::lgamma(shape + 1.0)).exp() * series(|k| y / (shape + k));
+        (below, 1.0 - below)
+    } else if y < shape {
+        let below = gamma_lr(shape, y);
+        (below, 1.0 - below)
+    } else {
+        let above = gamma_ur(shape, y);
+        (1.0 - above, above)
+    }
+}
+
+fn beta(a: f64, b: f64, x: f64) -> f64 {
+    if x * (a + b) >= 1e-3 * (a + 1.0) || x >= 1e-3 {
+        return beta_reg(a, b, x.min(1.0));
+    }
+    // statrs rounds a tiny argument to zero.
+    let ln_beta = libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b);
+    (a * x.ln() + b * (-x).ln_1p() - ln_beta).exp() / a * series(|k| x * (a + b + k - 1.0) / (a + k))
+}

@@ -1,0 +1,240 @@
+//! Checked expressions. Every value is an `f64`: types are gone, and a condition is 0 or 1.
+
+use std::sync::Arc;
+
+use super::PlaceId;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expr(Arc<Node>);
+
+#[derive(Debug, PartialEq)]
+struct Node {
+    kind: Kind,
+    size: u32,
+    depth: u32,
+    reads_marking: bool,
+    has_variable: bool,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Kind {
+    Constant(f64),
+    Tokens(PlaceId),
+    /// The `age` of a hazard, or one of the quantities that a measure combines.
+    Variable(usize),
+    Unary(Unary, Expr),
+    Binary(Binary, Expr, Expr),
+    If(Expr, Expr, Expr),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unary {
+    Negate,
+    Not,
+    Abs,
+    Floor,
+    Ceil,
+    Sqrt,
+    Exp,
+    Ln,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Power,
+    Min,
+    Max,
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    And,
+    Or,
+}
+
+impl Unary {
+    pub fn apply(self, x: f64) -> f64 {
+        match self {
+            Self::Negate => -x,
+            Self::Not => 1.0 - x,
+            Self::Abs => x.abs(),
+            Self::Floor => x.floor(),
+            Self::Ceil => x.ceil(),
+            Self::Sqrt => x.sqrt(),
+            Self::Exp => x.exp(),
+            Self::Ln => x.ln(),
+        }
+    }
+}
+
+impl Binary {
+    /// An undefined operand gives an undefined result, comparisons included, so that it is reported.
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::And if a == 0.0 => 0.0,
+            Self::Or if a == 1.0 => 1.0,
+            _ if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Remainder => a.rem_euclid(b),
+            Self::Power => a.powf(b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Equal => f64::from(a == b),
+            Self::Unequal => f64::from(a != b),
+            Self::Less => f64::from(a < b),
+            Self::AtMost => f64::from(a <= b),
+            Self::And | Self::Or => b,
+        }
+    }
+}
+
+impl Expr {
+    fn new(kind: Kind) -> Self {
+        let (reads_marking, has_variable) = (matches!(kind, Kind::Tokens(_)), matches!(kind, Kind::Variable(_)));
+        let (mut size, mut depth, mut reads_marking, mut has_variable) = (1u32, 1, reads_marking, has_variable);
+        for Expr(child) in kind.children() {
+            size = size.saturating_add(child.size);
+            depth = depth.max(child.depth + 1);
+            reads_marking |= child.reads_marking;
+            has_variable |= child.has_variable;
+        }
+        Self(Arc::new(Node { kind, size, depth, reads_marking, has_variable }))
+    }
+
+    pub fn constant(value: f64) -> Self {
+        Self::new(Kind::Constant(value))
+    }
+
+    pub fn tokens(place: PlaceId) -> Self {
+        Self::new(Kind::Tokens(place))
+    }
+
+    pub fn variable(index: usize) -> Self {
+        Self::new(Kind::Variable(index))
+    }
+
+    pub fn unary(op: Unary, operand: Self) -> Self {
+        match operand.as_constant() {
+            Some(x) => Self::constant(op.apply(x)),
+            None => Self::new(Kind::Unary(op, operand)),
+        }
+    }
+
+    pub fn binary(op: Binary, left: Self, right: Self) -> Self {
+        let associates = matches!(op, Binary::Add | Binary::And | Binary::Or | Binary::Min | Binary::Max);
+        match (left.kind(), right.as_constant()) {
+            (&Kind::Constant(a), Some(b)) => Self::constant(op.apply(a, b)),
+            (&Kind::Constant(a), None) if op == Binary::And && a == 0.0 || op == Binary::Or && a == 1.0 => left,
+            // A long chain becomes a balanced tree, so that no walk over it recurses deeply.
+            (Kind::Binary(inner, a, b), _)
+                if associates && *inner == op && a.depth() > b.depth().max(right.depth()) =>
+            {
+                Self::new(Kind::Binary(op, a.clone(), Self::binary(op, b.clone(), right)))
+            }
+            _ => Self::new(Kind::Binary(op, left, right)),
+        }
+    }
+
+    pub fn choice(condition: Self, then: Self, otherwise: Self) -> Self {
+        match condition.as_constant() {
+            Some(1.0) => then,
+            Some(0.0) => otherwise,
+            Some(_) => condition,
+            None => Self::new(Kind::If(condition, then, otherwise)),
+        }
+    }
+
+    pub fn kind(&self) -> &Kind {
+        &self.0.kind
+    }
+
+    /// The number of operations in one evaluation, at most.
+    pub fn size(&self) -> u32 {
+        self.0.size
+    }
+
+    pub fn depth(&self) -> u32 {
+        self.0.depth
+    }
+
+    pub fn reads_marking(&self) -> bool {
+        self.0.reads_marking
+    }
+
+    pub fn has_variable(&self) -> bool {
+        self.0.has_variable
+    }
+
+    pub fn as_constant(&self) -> Option<f64> {
+        if let Kind::Constant(value) = self.0.kind { Some(value) } else { None }
+    }
+
+    pub fn eval(&self, tokens: &[u32]) -> f64 {
+        self.eval_with(tokens, &|_| f64::NAN)
+    }
+
+    pub fn eval_with(&self, tokens: &[u32], variables: &impl Fn(usize) -> f64) -> f64 {
+        let eval = |expr: &Expr| expr.eval_with(tokens, variables);
+        match self.kind() {
+            Kind::Constant(value) => *value,
+            Kind::Tokens(place) => f64::from(tokens[*place]),
+            Kind::Variable(index) => variables(*index),
+            Kind::Unary(op, operand) => op.apply(eval(operand)),
+            Kind::Binary(op, left, right) => match (op, eval(left)) {
+                (Binary::And, 0.0) => 0.0,
+                (Binary::Or, 1.0) => 1.0,
+                (_, left) => op.apply(left, eval(right)),
+            },
+            Kind::If(condition, then, otherwise) => match eval(condition) {
+                1.0 => eval(then),
+                0.0 => eval(otherwise),
+                undefined => undefined,
+            },
+        }
+    }
+
+    /// The expression with the marking's counts filled in.
+    pub fn in_marking(&self, tokens: &[u32]) -> Self {
+        let fill = |expr: &Expr| expr.in_marking(tokens);
+        match self.kind() {
+            Kind::Tokens(place) => Self::constant(f64::from(tokens[*place])),
+            Kind::Unary(op, operand) if self.reads_marking() => Self::unary(*op, fill(operand)),
+            Kind::Binary(op, left, right) if self.reads_marking() => Self::binary(*op, fill(left), fill(right)),
+            Kind::If(a, b, c) if self.reads_marking() => Self::choice(fill(a), fill(b), fill(c)),
+            _ => self.clone(),
+        }
+    }
+
+    /// Calls `visit` on this expression and on every part of it.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        self.kind().children().for_each(|child| child.walk(visit));
+    }
+
+    /// The variables that the expression reads, in order, each once.
+    pub fn variables(&self) -> Vec<usize> {
+        let mut found = std::collections::BTreeSet::new();
+        self.walk(&mut |part| found.extend(if let Kind::Variable(index) = part.kind() { Some(*index) } else { None }));
+        found.into_iter().collect()
+    }
+}
+
+impl Kind {
+    fn children(&self) -> impl Iterator<Item = &Expr> {
+        let children = match self {
+            Self::Constant(_) | Self::Tokens(_) | Self::Variable(_) => [None; 3],
+            Self::Unary(_, a) => [Some(a), None, None],
+            Self::Binary(_, a, b) => [Some(a), Some(b), None],
+            Self::If(a, b, c) => [Some(a), Some(b), Some(c)],
+        };
+        children.into_iter().flatten()
+    }
+}

@@ -1,0 +1,95 @@
+//! What a model asks for. A measure is arithmetic on quantities, and each quantity observes one reward.
+
+use super::expr::Expr;
+use super::interval::Interval;
+use super::{Formula, Model, TransitionId};
+use crate::source::Span;
+
+pub type RewardId = usize;
+pub type QuantityId = usize;
+
+/// A function of the marking, plus amounts earned by firings. `probability(B)` observes the reward with
+/// rate `B`, and `count(T)` the reward with the impulse 1 on `T`.
+#[derive(Clone, Debug, Default)]
+pub struct Reward {
+    pub name: String,
+    pub rates: Vec<Formula>,
+    pub impulses: Vec<(TransitionId, Formula)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Quantity {
+    pub kind: QuantityKind,
+    pub reward: RewardId,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum QuantityKind {
+    /// The reward's expected rate at time t.
+    Instant,
+    /// What the reward has earned up to time t.
+    Total,
+    /// The total, divided by t.
+    Average,
+    /// The probability that the rate, a condition, has held at some time up to t.
+    Reached,
+    /// The limit of the average.
+    Steady,
+    /// The mean time until the rate, a condition, first holds.
+    TimeTo,
+}
+
+#[derive(Clone, Debug)]
+pub struct Measure {
+    pub name: String,
+    pub doc: String,
+    pub span: Span,
+    /// Its variables are quantities.
+    pub expr: Expr,
+}
+
+#[derive(Clone, Debug)]
+pub struct Expectation {
+    pub span: Span,
+    pub subject: Measure,
+    pub at: Option<f64>,
+    /// The values that meet the expectation.
+    pub allowed: Interval,
+    pub value: f64,
+}
+
+impl QuantityKind {
+    pub fn is_timeless(self) -> bool {
+        matches!(self, Self::Steady | Self::TimeTo)
+    }
+}
+
+impl Reward {
+    pub fn rate_range(&self) -> Interval {
+        let ranges = self.rates.iter().map(|rate| rate.expr.range_over_markings());
+        ranges.fold(Interval::exactly(0.0), |sum, range| Interval::new(sum.low + range.low, sum.high + range.high))
+    }
+}
+
+impl Model {
+    pub fn is_timeless(&self, measure: &Measure) -> bool {
+        measure.expr.variables().iter().all(|&quantity| self.quantities[quantity].kind.is_timeless())
+    }
+
+    /// The range that a quantity's value must lie in, whatever the net does.
+    pub fn bounds(&self, quantity: Quantity) -> Interval {
+        let reward = &self.rewards[quantity.reward];
+        let rate = reward.rate_range();
+        let impulses = || reward.impulses.iter().map(|(_, amount)| amount.expr.range_over_markings());
+        let low = if rate.low >= 0.0 && impulses().all(|range| range.low >= 0.0) { 0.0 } else { f64::NEG_INFINITY };
+        let high = if rate.high <= 0.0 && impulses().all(|range| range.high <= 0.0) { 0.0 } else { f64::INFINITY };
+        match quantity.kind {
+            QuantityKind::Instant => rate,
+            QuantityKind::Reached => Interval::new(0.0, 1.0),
+            QuantityKind::TimeTo => Interval::new(0.0, f64::INFINITY),
+            QuantityKind::Average | QuantityKind::Steady if reward.impulses.is_empty() => rate,
+            _ => Interval::new(low, high),
+        }
+    }
+}

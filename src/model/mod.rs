@@ -1,0 +1,141 @@
+//! The checked model: a flat net with no names to resolve, no modules and no units.
+
+pub mod delay;
+pub mod dist;
+pub mod expr;
+pub mod interval;
+mod measure;
+mod rules;
+
+pub use measure::*;
+pub use rules::{Fault, MAX_TOKENS};
+
+use crate::source::Span;
+use delay::Delay;
+use expr::Expr;
+
+pub type PlaceId = usize;
+pub type TransitionId = usize;
+
+#[derive(Debug, Default)]
+pub struct Model {
+    pub places: Vec<Place>,
+    pub transitions: Vec<Transition>,
+    pub params: Vec<Param>,
+    pub rewards: Vec<Reward>,
+    pub quantities: Vec<Quantity>,
+    pub measures: Vec<Measure>,
+    pub expectations: Vec<Expectation>,
+    pub horizon: Option<f64>,
+    /// The name of the model's unit of time.
+    pub unit: Option<&'static str>,
+}
+
+/// An expression that remembers where it was written, for faults found while solving.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Formula {
+    pub expr: Expr,
+    pub span: Span,
+}
+
+impl Formula {
+    pub fn constant(value: f64, span: Span) -> Self {
+        Self { expr: Expr::constant(value), span }
+    }
+}
+
+#[derive(Debug)]
+pub struct Param {
+    pub name: String,
+    pub value: f64,
+    pub kind: ParamKind,
+    pub doc: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParamKind {
+    Int,
+    Real,
+    Bool,
+}
+
+#[derive(Debug)]
+pub struct Place {
+    pub name: String,
+    pub initial: u32,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Arc {
+    pub place: PlaceId,
+    pub count: Formula,
+}
+
+#[derive(Debug)]
+pub struct Transition {
+    pub name: String,
+    pub span: Span,
+    /// Each side names a place at most once.
+    pub inputs: Vec<Arc>,
+    pub outputs: Vec<Arc>,
+    pub inhibitors: Vec<Arc>,
+    pub guard: Option<Formula>,
+    /// `None` is `immediate`.
+    pub delay: Option<Delay>,
+    pub priority: i64,
+    pub weight: Formula,
+    /// Whether the model gives a priority or a weight.
+    pub settles_ties: bool,
+    pub memory: Memory,
+    /// The `memory` clause, if there is one.
+    pub memory_span: Option<Span>,
+    pub resets: Vec<TransitionId>,
+    /// How many firings can be under way at once; infinite for `servers infinite`. `None` is one.
+    pub servers: Option<Formula>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Memory {
+    #[default]
+    Enabling,
+    Age,
+    Resample,
+}
+
+impl Transition {
+    /// An immediate transition with no arcs.
+    pub fn new(name: String, span: Span) -> Self {
+        Self {
+            name,
+            span,
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            inhibitors: Vec::new(),
+            guard: None,
+            delay: None,
+            priority: 0,
+            weight: Formula::constant(1.0, span),
+            settles_ties: false,
+            memory: Memory::Enabling,
+            memory_span: None,
+            resets: Vec::new(),
+            servers: None,
+        }
+    }
+}
+
+impl Model {
+    pub fn initial_tokens(&self) -> Vec<u32> {
+        self.places.iter().map(|place| place.initial).collect()
+    }
+
+    /// A marking in the notation of arcs, such as `2 * Queue, Busy`.
+    pub fn describe(&self, tokens: &[u32]) -> String {
+        let held = self.places.iter().zip(tokens).filter(|(_, count)| **count > 0);
+        let parts: Vec<String> = held
+            .map(|(place, &count)| if count == 1 { place.name.clone() } else { format!("{count} * {}", place.name) })
+            .collect();
+        if parts.is_empty() { "none".into() } else { parts.join(", ") }
+    }
+}

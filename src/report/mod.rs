@@ -1,0 +1,6 @@
+//! Results to text.
+
+pub mod data;
+pub mod digits;
+pub mod sketch;
+pub mod table;

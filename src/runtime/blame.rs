@@ -1,0 +1,54 @@
+//! Says which parts of a model make it costly, once a budget has run out.
+
+use crate::diagnostic::join;
+use crate::lower::{MarkingId, Program, Timing};
+use crate::numeric::short;
+
+/// Fewer markings than this are never the trouble.
+const MANY_MARKINGS: usize = 500;
+
+/// A sample of the markings, enough to tell which places vary most.
+fn sample(program: &Program) -> impl Iterator<Item = MarkingId> + use<> {
+    let count = program.marking_count();
+    (0..count as MarkingId).rev().step_by((count * program.model.places.len().max(1)).div_ceil(5_000_000).max(1))
+}
+
+pub fn places(program: &Program) -> Option<String> {
+    if program.marking_count() < MANY_MARKINGS {
+        return None;
+    }
+    let mut ranges = vec![(u32::MAX, 0); program.model.places.len()];
+    for marking in sample(program) {
+        ranges
+            .iter_mut()
+            .zip(program.tokens(marking))
+            .for_each(|(range, count)| *range = (range.0.min(count), range.1.max(count)));
+    }
+    let mut varying: Vec<_> = program.model.places.iter().zip(ranges).filter(|(_, range)| range.0 < range.1).collect();
+    varying.sort_by_key(|(_, range)| std::cmp::Reverse(range.1 - range.0));
+    let mut widest: Vec<String> = varying
+        .iter()
+        .take(3)
+        .map(|(place, range)| format!("`{}` ({} to {} tokens)", place.name, range.0, range.1))
+        .collect();
+    widest.extend((varying.len() > 3).then(|| format!("{} more", varying.len() - 3)));
+    Some(format!(
+        "{} markings were found; the places that vary most are {}: bound them with `unless`, or count identical parts as tokens in one place",
+        program.marking_count(),
+        join(widest, "and")
+    ))
+}
+
+pub fn fast_rate(program: &Program, horizon: f64) -> Option<String> {
+    let activities =
+        sample(program).flat_map(|marking| program.activity_numbers(marking)).map(|number| program.activity(number));
+    let rates = activities.filter_map(|activity| {
+        if let Timing::Rate(rate) = activity.timing { Some((rate, activity.transition)) } else { None }
+    });
+    let (rate, id) = rates.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|fastest| fastest.0 * horizon > 1e4)?;
+    let name = &program.model.transitions[id].name;
+    Some(format!(
+        "`{name}` has the rate {}, which is very fast beside the horizon: make it `immediate` if its delay is of no account",
+        short(rate)
+    ))
+}

@@ -1,0 +1,321 @@
+//! Transient solution of a continuous-time Markov chain that is discovered as probability spreads.
+//!
+//! With q at least every exit rate and P = I + Q/q, uniformisation gives
+//!
+//! ```text
+//! v(t) = Σ Poisson(n; qt) · v Pⁿ        ∫₀ᵗ v = Σ P(N > n) · v Pⁿ / q
+//! ```
+//!
+//! It takes about qt products. A small stiff chain is solved by squaring a dense exp(Qt / 2ᵏ) instead, in
+//! log qt products. Neither subtracts, so the smallest probabilities keep their relative accuracy. The error is
+//! rounding plus the mass that was dropped, which is counted.
+
+use super::control::Halt;
+
+/// The most terms in one series. A longer interval is cut into pieces.
+const LONGEST_SERIES: f64 = 4000.0;
+/// The most states that are solved by squaring.
+const LARGEST_DENSE: usize = 1200;
+
+#[derive(Clone, Copy)]
+pub struct Jump {
+    pub to: u32,
+    pub rate: f64,
+    /// The jump fills its target without draining its source. States behind such a jump never lead back.
+    pub copies: bool,
+}
+
+pub trait Generator {
+    /// Lists a state's jumps. States are numbered from 0, and a new one takes the next number.
+    fn jumps(&mut self, state: usize, jumps: &mut Vec<Jump>) -> Result<(), Halt>;
+
+    /// Called now and then with the time covered so far.
+    fn check(&mut self, elapsed: f64) -> Result<(), Halt>;
+}
+
+#[derive(Clone, Copy, Default)]
+struct State {
+    jumps: (u32, u32),
+    exit: f64,
+    expanded: bool,
+    /// Whether it lies behind a jump that copies.
+    copy: bool,
+}
+
+#[derive(Default)]
+pub struct Chain {
+    states: Vec<State>,
+    targets: Vec<u32>,
+    rates: Vec<f64>,
+    fastest: f64,
+    scratch: Vec<Jump>,
+    dense: Option<Dense>,
+    /// How many states have been carried through a product.
+    pub work: u64,
+}
+
+/// The outcome of an interval, for each state.
+#[derive(Default)]
+pub struct Spread {
+    pub mass: Vec<f64>,
+    pub time: Vec<f64>,
+    pub lost: f64,
+    /// A bound on the relative error from rounding.
+    pub rounding: f64,
+}
+
+/// exp(Qt) and its integral, row by row. A state that was not expanded keeps whatever reaches it.
+struct Dense {
+    duration: f64,
+    size: usize,
+    mass: Vec<f64>,
+    time: Vec<f64>,
+}
+
+impl Chain {
+    fn expand(&mut self, state: usize, generator: &mut impl Generator) -> Result<(), Halt> {
+        self.scratch.clear();
+        generator.jumps(state, &mut self.scratch)?;
+        let (start, mut exit, mut copied) = (self.targets.len() as u32, 0.0, 0.0);
+        for jump in self.scratch.iter().filter(|jump| jump.to as usize != state) {
+            let to = jump.to as usize;
+            if to >= self.states.len() {
+                self.states.resize(to + 1, State::default());
+            }
+            self.states[to].copy = jump.copies || self.states[state].copy;
+            *if jump.copies { &mut copied } else { &mut exit } += jump.rate;
+            self.targets.push(jump.to);
+            self.rates.push(jump.rate);
+        }
+        self.fastest = self.fastest.max(exit).max(copied);
+        self.states[state] =
+            State { jumps: (start, self.targets.len() as u32), exit, expanded: true, ..self.states[state] };
+        Ok(())
+    }
+
+    fn jumps(&self, state: usize) -> impl Iterator<Item = (usize, f64)> {
+        let range = self.states[state].jumps.0 as usize..self.states[state].jumps.1 as usize;
+        self.targets[range.clone()].iter().map(|&to| to as usize).zip(self.rates[range].iter().copied())
+    }
+
+    /// Moves `mass` on by `duration`, dropping about `budget` of it at most.
+    pub fn advance(
+        &mut self,
+        mass: Vec<f64>,
+        duration: f64,
+        budget: f64,
+        generator: &mut impl Generator,
+    ) -> Result<Spread, Halt> {
+        self.states.resize(self.states.len().max(mass.len()), State::default());
+        let (mut total, mut left, mut tried) = (Spread { mass, ..Spread::default() }, duration, 0.0);
+        let mut rate = self.fastest;
+        while left > 0.0 {
+            let mut part = None;
+            if rate * left > 200.0 && rate > 2.0 * tried {
+                tried = rate;
+                part = self.by_squaring(&total.mass, left, budget, generator)?.map(|part| (part, left));
+            }
+            if part.is_none() {
+                rate = rate.max(self.fastest).max(1e-3 / left);
+                let piece = left / (rate * left / LONGEST_SERIES).ceil();
+                let series = Series::new(rate * piece, (0.1 * budget * piece / duration).max(1e-305));
+                part =
+                    self.by_series(&total.mass, rate, &series, duration - left, generator)?.map(|part| (part, piece));
+            }
+            let Some((part, piece)) = part else {
+                // A faster state turned up. Some room above it saves starting again for each of its neighbours.
+                rate = self.fastest.max(1.3 * rate);
+                continue;
+            };
+            total.time.resize(part.time.len(), 0.0);
+            total.time.iter_mut().zip(&part.time).for_each(|(total, part)| *total += part);
+            total = Spread {
+                mass: part.mass,
+                time: total.time,
+                lost: total.lost + part.lost,
+                rounding: total.rounding + part.rounding,
+            };
+            left = if piece == left { 0.0 } else { left - piece };
+        }
+        Ok(total)
+    }
+
+    /// `None` if a state faster than `rate` turns up.
+    fn by_series(
+        &mut self,
+        start: &[f64],
+        rate: f64,
+        series: &Series,
+        elapsed: f64,
+        generator: &mut impl Generator,
+    ) -> Result<Option<Spread>, Halt> {
+        let terms = series.weights.len();
+        let mut result = Spread { lost: series.dropped, rounding: 4e-16 * (terms as f64 + 10.0), ..Spread::default() };
+        let (mut now, mut next, mut unchecked) = (start.to_vec(), Vec::new(), 0);
+        for (term, (&weight, &later)) in series.weights.iter().zip(&series.later).enumerate() {
+            let cutoff = series.budget / (terms * now.len()) as f64;
+            for list in [&mut result.mass, &mut result.time, &mut next] {
+                list.resize(self.states.len(), 0.0);
+            }
+            for (state, entry) in now.iter_mut().enumerate().filter(|entry| *entry.1 != 0.0) {
+                let mass = std::mem::take(entry);
+                if mass * (weight + later) <= cutoff {
+                    result.lost += mass * (weight + later);
+                    continue;
+                }
+                if !self.states[state].expanded {
+                    self.expand(state, generator)?;
+                    next.resize(self.states.len(), 0.0);
+                    if self.fastest > rate {
+                        return Ok(None);
+                    }
+                    unchecked += 100;
+                }
+                let share = mass / rate;
+                result.mass[state] += weight * mass;
+                result.time[state] += later * share;
+                next[state] += share * (rate - self.states[state].exit);
+                self.jumps(state).for_each(|(to, rate)| next[to] += share * rate);
+                (self.work, unchecked) = (self.work + 1, unchecked + 1);
+                if unchecked > 50_000 {
+                    unchecked = 0;
+                    generator.check(elapsed + term as f64 / rate)?;
+                }
+            }
+            std::mem::swap(&mut now, &mut next);
+        }
+        generator.check(elapsed)?;
+        Ok(Some(result))
+    }
+
+    /// `None` if the series would be cheaper.
+    fn by_squaring(
+        &mut self,
+        start: &[f64],
+        duration: f64,
+        budget: f64,
+        generator: &mut impl Generator,
+    ) -> Result<Option<Spread>, Halt> {
+        let mut limit = self.dense.as_ref().map_or(16, |dense| dense.size).max(start.len());
+        loop {
+            let fits = |dense: &Dense| {
+                dense.size == self.states.len() && crate::numeric::exact::same(dense.duration, duration)
+            };
+            if !self.dense.as_ref().is_some_and(fits) {
+                let mut state = 0;
+                while state < self.states.len().min(limit) {
+                    if !self.states[state].expanded {
+                        self.expand(state, generator)?;
+                    }
+                    state += 1;
+                }
+                let (size, products) = (self.states.len(), self.fastest * duration);
+                if size > LARGEST_DENSE
+                    || (size as f64).powi(3) * products.log2() / 8.0 > products * (self.targets.len() + 4 * size) as f64
+                {
+                    return Ok(None);
+                }
+                self.dense = Some(self.square(duration, generator)?);
+            }
+            let Some(dense) = &self.dense else { return Ok(None) };
+            let mut result = Spread {
+                rounding: 2e-16 * (dense.size + 20) as f64 * (self.fastest * duration).log2(),
+                ..Spread::default()
+            };
+            (result.mass, result.time) = (vec![0.0; dense.size], vec![0.0; dense.size]);
+            add_product(&mut result.mass, start, &dense.mass);
+            add_product(&mut result.time, start, &dense.time);
+            for (state, _) in self.states.iter().enumerate().filter(|(_, state)| !state.expanded) {
+                result.lost += std::mem::take(&mut result.mass[state]);
+                result.time[state] = 0.0;
+            }
+            if result.lost <= budget {
+                return Ok(Some(result));
+            }
+            (limit, self.dense) = (2 * limit, None);
+        }
+    }
+
+    fn square(&mut self, duration: f64, generator: &mut impl Generator) -> Result<Dense, Halt> {
+        let (size, rate) = (self.states.len(), self.fastest);
+        let halvings = (2.0 * rate * duration).log2().ceil() as i32;
+        let series = Series::new(rate * duration / 2f64.powi(halvings), 1e-30);
+        let (mut mass, mut time) = (vec![0.0; size * size], vec![0.0; size * size]);
+        for from in 0..size {
+            let mut now: Vec<f64> = (0..size).map(|state| f64::from(state == from)).collect();
+            for (weight, later) in series.weights.iter().zip(&series.later) {
+                let mut next = vec![0.0; size];
+                for (state, &entry) in now.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+                    mass[from * size + state] += weight * entry;
+                    time[from * size + state] += later * entry / rate;
+                    next[state] += entry / rate * (rate - self.states[state].exit);
+                    self.jumps(state).for_each(|(to, jump)| next[to] += entry * jump / rate);
+                }
+                now = next;
+            }
+        }
+        for _ in 0..halvings {
+            generator.check(0.0)?;
+            let (mut mass_twice, mut time_twice) = (vec![0.0; size * size], time.clone());
+            for (from, row) in mass.chunks_exact(size).enumerate() {
+                let twice = &mut mass_twice[from * size..][..size];
+                add_product(twice, row, &mass);
+                add_product(&mut time_twice[from * size..][..size], row, &time);
+                // Each squaring would double the rounding error in the row's total, so the total is set right.
+                let own = |state: &State| state.copy == self.states[from].copy;
+                let total: f64 =
+                    twice.iter().zip(&self.states).filter(|entry| own(entry.1)).map(|entry| *entry.0).sum();
+                twice.iter_mut().for_each(|entry| *entry = if *entry < 1e-300 { 0.0 } else { *entry / total });
+            }
+            (mass, time) = (mass_twice, time_twice);
+            self.work += (size * size) as u64;
+        }
+        Ok(Dense { duration, size, mass, time })
+    }
+}
+
+/// Adds `row · matrix` to `sum`.
+fn add_product(sum: &mut [f64], row: &[f64], matrix: &[f64]) {
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (&factor, line) in row.iter().zip(matrix.chunks_exact(sum.len())).filter(|entry| *entry.0 != 0.0) {
+                sum.iter_mut().zip(line).for_each(|(sum, entry)| *sum += factor * entry);
+            }
+        },
+    );
+}
+
+/// Poisson probabilities, as far as they matter.
+struct Series {
+    weights: Vec<f64>,
+    /// The sum of the weights after each one.
+    later: Vec<f64>,
+    budget: f64,
+    dropped: f64,
+}
+
+impl Series {
+    fn new(mean: f64, budget: f64) -> Self {
+        let mode = mean as usize;
+        let mut weights = vec![0.0; mode + 1];
+        weights[mode] = 1.0;
+        for n in (0..mode).rev() {
+            weights[n] = Some(weights[n + 1] * (n + 1) as f64 / mean).filter(|&weight| weight > 1e-305).unwrap_or(0.0);
+        }
+        let mut last = 1.0;
+        while last > budget.min(1e-17) {
+            last *= mean / weights.len() as f64;
+            weights.push(last);
+        }
+        let total: f64 = weights.iter().sum();
+        weights.iter_mut().for_each(|weight| *weight /= total);
+        let mut later = vec![0.0; weights.len()];
+        for n in (1..weights.len()).rev() {
+            later[n - 1] = later[n] + weights[n];
+        }
+        // Past the last term, the weights fall faster than a geometric series of this ratio.
+        let ratio = mean / weights.len() as f64;
+        Self { weights, later, budget, dropped: last / total * ratio / (1.0 - ratio) }
+    }
+}

@@ -1,0 +1,132 @@
+//! What passes between the solvers and whoever runs them: budgets and progress one way, estimates the other.
+
+use crate::model::Fault;
+
+/// Why solving ended before the tolerance was reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stop {
+    Time,
+    Memory,
+    Interrupted,
+    /// More work would not help: rounding, or the model itself, limits the accuracy.
+    Precision,
+}
+
+/// How far one pass over the model has got.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Progress {
+    /// From 0 to 1.
+    pub done: f64,
+    pub step: Option<f64>,
+    pub proxels: u64,
+    pub markings: usize,
+}
+
+/// Owns the clock, the memory gauge and the terminal, so that the solvers need none of them.
+pub trait Monitor: Sync {
+    /// Called often, and before `bytes` more are allocated. An error ends solving with the best result so far.
+    fn check(&self, progress: Progress, bytes: usize) -> Result<(), Stop>;
+}
+
+/// A monitor that never stops anything.
+pub struct Unlimited;
+
+impl Monitor for Unlimited {
+    fn check(&self, _: Progress, _: usize) -> Result<(), Stop> {
+        Ok(())
+    }
+}
+
+#[derive(Debug)]
+pub enum Halt {
+    Fault(Fault),
+    Stop(Stop),
+}
+
+impl From<Fault> for Halt {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl From<Stop> for Halt {
+    fn from(stop: Stop) -> Self {
+        Self::Stop(stop)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Estimate {
+    /// NaN if there is none yet.
+    pub value: f64,
+    /// Infinite if it is not known.
+    pub error: f64,
+    /// The size of the curve nearby. A value that cannot be told from zero is judged against it.
+    pub nearby: f64,
+}
+
+impl Estimate {
+    pub const NONE: Self = Self::new(f64::NAN, f64::INFINITY);
+
+    pub const fn new(value: f64, error: f64) -> Self {
+        Self { value, error, nearby: 0.0 }
+    }
+}
+
+/// How much work a result took.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The finest step, if any grid was used.
+    pub step: Option<f64>,
+    /// All that were processed, in every pass.
+    pub proxels: u64,
+    pub markings: usize,
+    /// The probability dropped as negligible. It is counted in the errors.
+    pub lost_mass: f64,
+    pub passes: usize,
+}
+
+/// Computes some channels of one program, a little better each time it is asked.
+pub trait Solver {
+    /// Works toward an absolute error of `allowed[channel]`. Returns false if it can do no better.
+    fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt>;
+
+    /// The best estimate so far at the report time number `time`. A timeless channel ignores the time.
+    fn estimate(&self, channel: usize, time: usize) -> Estimate;
+
+    fn stats(&self) -> Stats;
+
+    /// Rough values of every channel at many times, for plots.
+    fn curve(&self) -> &[(f64, Vec<f64>)] {
+        &[]
+    }
+
+    /// The marking of each marking channel.
+    fn markings(&self) -> Vec<Vec<u32>> {
+        Vec::new()
+    }
+
+    /// What makes the model costly, in the modeller's terms.
+    fn blame(&self) -> Vec<String>;
+}
+
+/// The absolute error that each channel may have.
+#[derive(Clone, Debug)]
+pub struct Allowed {
+    /// Zero where the channel has only been seen as zero; infinite where nothing more is wanted.
+    pub channels: Vec<f64>,
+    /// The relative tolerance. It is also the absolute one of each marking's probability.
+    pub tolerance: f64,
+}
+
+impl Allowed {
+    pub fn of(&self, channel: usize) -> f64 {
+        self.channels.get(channel).copied().unwrap_or(self.tolerance)
+    }
+}
+
+/// Errors below this are no errors: it is about as small as a product of probabilities can be kept.
+pub const NEGLIGIBLE: f64 = 1e-250;

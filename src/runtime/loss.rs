@@ -1,0 +1,47 @@
+//! What dropped probability can do to a result, and so how much may be dropped.
+
+use super::control::{Allowed, NEGLIGIBLE};
+use crate::lower::Program;
+
+/// The share of an allowed error that is spent on dropped mass. Tails thin out fast, so thrift costs little.
+const SHARE: f64 = 1e-4;
+/// The smallest budget. Products of probabilities underflow not far below it.
+const SMALLEST: f64 = 1e-285;
+
+/// How much one unit of dropped mass can change a channel by `horizon`, if it can earn `firings` impulses.
+pub fn sensitivity(program: &Program, channel: usize, horizon: f64, firings: f64) -> f64 {
+    let (rate, impulse) = program.peaks(channel);
+    if program.is_cumulative(channel) { rate * horizon + impulse * firings } else { rate }
+}
+
+/// The mass that the next pass may drop.
+#[derive(Clone, Copy)]
+pub struct Budget(pub f64);
+
+impl Budget {
+    pub fn first(tolerance: f64) -> Self {
+        Self(SHARE * tolerance * 1e-6)
+    }
+
+    /// Fits the budget to what is now known of the channels' sizes. Returns whether a pass that `lost`
+    /// this much must be run again.
+    pub fn adapt(&mut self, lost: f64, sensitivities: &[f64], allowed: &Allowed) -> bool {
+        let (mut budget, mut spoilt) = (SHARE * allowed.tolerance, false);
+        for (channel, &sensitivity) in sensitivities.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
+            let (allowed, harm) = (allowed.of(channel), lost * sensitivity);
+            spoilt |= harm > 0.02 * allowed.max(NEGLIGIBLE);
+            budget = budget.min(match allowed {
+                // A channel that was never seen may lie just below what was dropped, or far below.
+                0.0 if harm > 0.02 * NEGLIGIBLE => self.0.min(lost) * self.0.clamp(1e-100, 1e-20),
+                0.0 => self.0,
+                _ => SHARE * allowed / sensitivity,
+            });
+        }
+        if spoilt {
+            budget = budget.min(self.0 * 1e-3);
+        }
+        let again = spoilt && self.0 > SMALLEST;
+        self.0 = budget.max(SMALLEST);
+        again
+    }
+}

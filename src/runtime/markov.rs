@@ -1,0 +1,180 @@
+//! Nets whose delays are all exponential. They need no grid: the markings are a Markov chain.
+
+use super::blame;
+use super::chain::{Chain, Generator, Jump};
+use super::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
+use super::loss::{Budget, sensitivity};
+use crate::lower::{MarkingId, Program, Timing};
+
+pub struct Markov<'m> {
+    program: Program<'m>,
+    chain: Chain,
+    times: Vec<f64>,
+    /// How many more times are solved, for plots.
+    curve_points: usize,
+    budget: Option<Budget>,
+    /// For each report time that has been reached, each channel's value, and the bounds on loss and rounding.
+    results: Vec<(Vec<f64>, f64, f64)>,
+    curve: Vec<(f64, Vec<f64>)>,
+    passes: usize,
+}
+
+struct Markings<'a, 'm> {
+    program: &'a mut Program<'m>,
+    monitor: &'a dyn Monitor,
+    start: f64,
+    horizon: f64,
+    work: u64,
+}
+
+impl Generator for Markings<'_, '_> {
+    fn jumps(&mut self, state: usize, jumps: &mut Vec<Jump>) -> Result<(), Halt> {
+        for number in self.program.lower(state as MarkingId)? {
+            let Timing::Rate(rate) = self.program.activity(number).timing else { continue };
+            let edge = self.program.edge(state as MarkingId, number)?;
+            let outcomes = self.program.outcomes(edge).iter();
+            jumps.extend(outcomes.map(|outcome| Jump {
+                to: outcome.marking,
+                rate: rate * outcome.probability,
+                copies: false,
+            }));
+        }
+        Ok(())
+    }
+
+    fn check(&mut self, elapsed: f64) -> Result<(), Halt> {
+        let done = (self.start + elapsed) / self.horizon;
+        Ok(self
+            .monitor
+            .check(Progress { done, step: None, proxels: self.work, markings: self.program.marking_count() }, 0)?)
+    }
+}
+
+impl<'m> Markov<'m> {
+    pub fn new(program: Program<'m>, times: &[f64], curve_points: usize) -> Self {
+        let (results, curve) = (Vec::new(), Vec::new());
+        Self {
+            program,
+            chain: Chain::default(),
+            times: times.to_vec(),
+            curve_points,
+            budget: None,
+            results,
+            curve,
+            passes: 0,
+        }
+    }
+
+    fn horizon(&self) -> f64 {
+        self.times.last().copied().unwrap_or(0.0)
+    }
+
+    fn solve(&mut self, budget: f64, monitor: &dyn Monitor) -> Result<(), Halt> {
+        let (horizon, start) = (self.horizon(), self.program.start);
+        let mut mass = vec![0.0; self.program.marking_count()];
+        for outcome in self.program.outcomes(start).to_vec() {
+            mass[outcome.marking as usize] += outcome.probability;
+            self.program.lower(outcome.marking)?;
+        }
+        let mut earned = vec![0.0; self.program.watch.channels.len()];
+        self.program.impulses(start).iter().for_each(|&(channel, amount)| earned[channel] += amount);
+
+        let plotted = (0..self.curve_points).map(|point| horizon * point as f64 / self.curve_points as f64);
+        let mut stops: Vec<f64> = self.times.iter().copied().chain(plotted).collect();
+        stops.sort_by(f64::total_cmp);
+        stops.dedup();
+        let (mut now, mut lost, mut rounding, mut reported) = (0.0, 0.0, 1e-15, 0);
+        self.curve.clear();
+        for &stop in &stops {
+            let mut generator =
+                Markings { program: &mut self.program, monitor, start: now, horizon, work: self.chain.work };
+            let spread = self.chain.advance(mass, stop - now, budget / stops.len() as f64, &mut generator)?;
+            (mass, now, lost, rounding) = (spread.mass, stop, lost + spread.lost, rounding + spread.rounding);
+            self.earn(&spread.time, &mut earned)?;
+            let values = self.read(&mass, &earned);
+            self.curve.push((now, values[..earned.len()].to_vec()));
+            if self.times.get(reported) == Some(&now) {
+                self.results.resize(self.results.len().max(reported + 1), Default::default());
+                self.results[reported] = (values, lost, rounding);
+                reported += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds what the cumulative channels earn in `time` spent in each marking.
+    fn earn(&mut self, time: &[f64], earned: &mut [f64]) -> Result<(), Halt> {
+        if !self.program.watch.channels.iter().any(|channel| channel.cumulative) {
+            return Ok(());
+        }
+        for (marking, &time) in (0..).zip(time).filter(|entry| *entry.1 > 0.0) {
+            for (channel, rate) in self.program.earnings(marking)? {
+                earned[channel] += time * rate;
+            }
+        }
+        Ok(())
+    }
+
+    fn read(&self, mass: &[f64], earned: &[f64]) -> Vec<f64> {
+        let mut values = earned.to_vec();
+        values.resize(self.program.channel_count(), 0.0);
+        for (marking, &mass) in (0..).zip(mass).filter(|entry| *entry.1 > 0.0) {
+            for &(channel, rate) in
+                self.program.rates(marking).iter().filter(|rate| !self.program.is_cumulative(rate.0))
+            {
+                values[channel] += mass * rate;
+            }
+        }
+        values
+    }
+
+    fn sensitivity(&self, channel: usize) -> f64 {
+        sensitivity(&self.program, channel, self.horizon(), 1.0)
+    }
+}
+
+impl Solver for Markov<'_> {
+    fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        let sensitivities: Vec<f64> =
+            (0..self.program.channel_count()).map(|channel| self.sensitivity(channel)).collect();
+        let lost = self.stats().lost_mass;
+        if self.budget.as_mut().is_some_and(|budget| !budget.adapt(lost, &sensitivities, allowed)) {
+            return Ok(false);
+        }
+        let budget = self.budget.get_or_insert(Budget::first(allowed.tolerance)).0;
+        self.passes += 1;
+        self.solve(budget, monitor).map(|()| true)
+    }
+
+    fn estimate(&self, channel: usize, time: usize) -> Estimate {
+        let Some((values, lost, rounding)) = self.results.get(time) else { return Estimate::NONE };
+        let value = values.get(channel).copied().unwrap_or(0.0);
+        let sensitivity = self.sensitivity(channel);
+        // Terms of both signs can cancel, and then their rounding is large beside the value.
+        let size = if self.program.has_both_signs(channel) { sensitivity } else { value.abs() };
+        Estimate { nearby: 1e-6 * size, ..Estimate::new(value, lost * sensitivity + rounding * size) }
+    }
+
+    fn stats(&self) -> Stats {
+        let lost_mass = self.results.last().map_or(0.0, |result| result.1);
+        Stats {
+            step: None,
+            proxels: self.chain.work,
+            markings: self.program.marking_count(),
+            lost_mass,
+            passes: self.passes,
+        }
+    }
+
+    fn curve(&self) -> &[(f64, Vec<f64>)] {
+        &self.curve
+    }
+
+    fn markings(&self) -> Vec<Vec<u32>> {
+        self.program.all_tokens()
+    }
+
+    fn blame(&self) -> Vec<String> {
+        blame::places(&self.program).into_iter().chain(blame::fast_rate(&self.program, self.horizon())).collect()
+    }
+}

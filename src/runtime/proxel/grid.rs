@@ -1,0 +1,151 @@
+//! Which steps to solve at.
+//!
+//! The true curves jump and bend only at sums of the model's fixed delays and other corners. The error is a
+//! regular series in the step only if those lie on the grid, so steps divide their common divisor wherever a
+//! practical one exists.
+
+use crate::lower::DistId;
+use crate::model::dist::Dist;
+use crate::numeric::exact::{common_divisor, multiple, same, snap};
+
+/// The fewest steps between two corners: a value is rebuilt from that many.
+pub const CELLS: u64 = 4;
+/// The most sums of corners that are looked at.
+const MAX_SUMS: usize = 3000;
+
+/// What the distributions of a net ask of the grid.
+#[derive(Clone, Default)]
+pub struct Features {
+    pub dists: std::collections::BTreeSet<DistId>,
+    /// The fixed delays, and the other corners, up to the horizon.
+    fixed: Vec<f64>,
+    bends: Vec<f64>,
+    /// The largest step that resolves every delay, and the distribution that sets it.
+    pub finest: Option<(f64, DistId)>,
+    pub powers: Vec<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Grid {
+    /// Steps are whole fractions of this.
+    pub unit: f64,
+    /// The corners on the grid are multiples of this. `None` if there are no such corners.
+    pub period: Option<f64>,
+    /// The sums of corners that are off the grid, in order.
+    pub strays: Vec<f64>,
+    /// How many corners are off the grid.
+    pub misses: usize,
+}
+
+impl Features {
+    pub fn add(&mut self, id: DistId, dist: &Dist, horizon: f64) {
+        if !self.dists.insert(id) {
+            return;
+        }
+        let within = |corner: &f64| *corner <= horizon * (1.0 + 1e-9);
+        for (_, branch) in dist.branches() {
+            let list = if let Dist::Fixed(_) = branch { &mut self.fixed } else { &mut self.bends };
+            list.extend(branch.corners().into_iter().filter(within));
+            self.powers.extend(branch.fractional_powers());
+            let step = resolving_step(&branch);
+            if within(&branch.support().0) && step < self.finest.map_or(f64::INFINITY, |finest| finest.0) {
+                self.finest = Some((step, id));
+            }
+        }
+        for list in [&mut self.fixed, &mut self.bends, &mut self.powers] {
+            list.sort_by(|a, b| b.total_cmp(a));
+            list.dedup();
+        }
+    }
+
+    fn corners(&self) -> impl Iterator<Item = f64> + Clone {
+        self.fixed.iter().chain(&self.bends).copied()
+    }
+
+    /// Puts as many corners on the grid as it can, fixed delays first, with a period that `affordable` accepts.
+    /// Report `times` join them if that needs no step below `step`.
+    pub fn grid(&self, times: &[f64], step: f64, affordable: impl Fn(f64) -> bool) -> Grid {
+        let divide = |unit: Option<f64>, time: f64| unit.map_or(Some(time), |unit| common_divisor(unit, time));
+        let whole = self.corners().try_fold(None, |period, corner| divide(period, corner).map(Some));
+        let period = whole.filter(|period| period.is_none_or(&affordable)).unwrap_or_else(|| {
+            let free = |period: &f64| period / CELLS as f64 >= step / 1.5;
+            self.corners().fold(None, |period, corner| divide(period, corner).filter(free).or(period))
+        });
+        let first = period.map_or(step, |period| step.min(period / CELLS as f64));
+        let unit = times
+            .iter()
+            .rev()
+            .filter(|&&time| time > 0.0)
+            .fold(period, |unit, &time| divide(unit, time).filter(|&unit| unit >= 2.0 * first).or(unit));
+        self.with_period(period, unit.unwrap_or(step), times)
+    }
+
+    /// How many corners are off a grid.
+    pub fn misses(&self, grid: &Grid) -> usize {
+        self.corners().filter(|&corner| !grid.holds(corner)).count()
+    }
+
+    /// The grid of one pass at a given step.
+    pub fn grid_for_step(&self, times: &[f64], step: f64) -> Grid {
+        let counts = self.corners().filter_map(|corner| multiple(corner, step)).map(|count| count as f64);
+        let period = counts.reduce(|a, b| common_divisor(a, b).unwrap_or(1.0)).map(|count| count * step);
+        self.with_period(period, step, times)
+    }
+
+    fn with_period(&self, period: Option<f64>, unit: f64, times: &[f64]) -> Grid {
+        let mut grid = Grid { unit, period, strays: Vec::new(), misses: 0 };
+        grid.misses = self.misses(&grid);
+        if grid.misses > 0 {
+            let end = times.last().map_or(0.0, |last| 1.5 * last);
+            let (mut sums, mut latest) = (Vec::new(), vec![0.0]);
+            // Each delay with a density smooths the curve, so only short sums of their corners matter.
+            for depth in 0.. {
+                let corners = self.fixed.iter().chain(if depth < 3 { &self.bends[..] } else { &[] });
+                if depth > 0 && sums.len() + latest.len() * corners.clone().count() > MAX_SUMS || latest.is_empty() {
+                    break;
+                }
+                latest = corners
+                    .flat_map(|corner| latest.iter().map(move |sum| snap(sum + corner)))
+                    .filter(|&sum| sum <= end)
+                    .collect();
+                latest.sort_by(f64::total_cmp);
+                latest.dedup_by(|a, b| same(*a, *b));
+                sums.extend(&latest);
+            }
+            sums.retain(|&sum| !grid.holds(sum));
+            sums.sort_by(f64::total_cmp);
+            grid.strays = sums;
+        }
+        grid
+    }
+}
+
+/// The largest step at which the grid still sees the shape of a delay.
+fn resolving_step(dist: &Dist) -> f64 {
+    match dist {
+        Dist::Fixed(0.0) => f64::INFINITY,
+        Dist::Fixed(delay) => delay / CELLS as f64,
+        Dist::Mixture(parts) => parts.iter().map(|part| resolving_step(&part.1)).fold(f64::INFINITY, f64::min),
+        _ => {
+            let [low, middle, high] = [0.25, 0.5, 0.75].map(|probability| dist.quantile(probability));
+            // A singular density crowds its quartiles toward zero, and extrapolation knows its powers.
+            let singular = dist.fractional_powers().iter().any(|&power| power < 1.0);
+            let step =
+                if singular { (dist.quantile(0.95) - low) / 12.0 } else { ((high - low) / 2.0).min(middle / 3.0) };
+            if step.is_finite() { step } else { dist.quantile(dist.tails(1e60).0 / 2.0) / 3.0 }.max(f64::MIN_POSITIVE)
+        }
+    }
+}
+
+impl Grid {
+    /// Whether a time lies on the grid of every step.
+    pub fn holds(&self, time: f64) -> bool {
+        time <= 0.0 || self.period.is_some_and(|period| multiple(time, period).is_some())
+    }
+
+    /// Into how many parts the unit is cut for a step of at most `step`.
+    pub fn parts(&self, step: f64) -> u64 {
+        let step = self.period.map_or(step, |period| step.min(period / CELLS as f64));
+        ((self.unit / step * (1.0 - 1e-9)).ceil() as u64).max(1)
+    }
+}

@@ -1,0 +1,139 @@
+//! A step size for each clock.
+//!
+//! What lies ahead of a slow clock with a smooth density varies slowly with its age, so it needs no age for
+//! every step. Its mass is kept at a few *nodes*, and a tick moves the mass at age a to the six nodes around
+//! a + h by Lagrange weights. Mass and five moments are kept; entries can be slightly negative. The error falls
+//! as the fifth power of the spacing, and is measured by solving again with other nodes.
+//!
+//! Nodes are closest where the distribution changes fastest, so a singular density or a long tail costs few.
+
+use super::block::Stencil;
+use crate::model::dist::Dist;
+
+const POINTS: usize = 6;
+/// How much the spacing may grow over a distance of its own length.
+const GRADING: f64 = 0.35;
+
+/// The spacing of nodes that suits some distributions.
+#[derive(Clone)]
+pub struct Scale {
+    /// Ages in order, each with the spacing there. The last is the oldest that needs a node.
+    spacings: Vec<(f64, f64)>,
+    /// Whether that age is the horizon, and not one that clocks hardly ever reach.
+    to_horizon: bool,
+}
+
+/// The first node holds the clocks that are one step old, whose early chance is unlike any other's.
+pub struct Nodes {
+    pub ages: Vec<f64>,
+    to_horizon: bool,
+}
+
+impl Scale {
+    /// `accuracy` is roughly the relative error that one node may cause, and `negligible` the mass that may be lost.
+    pub fn new(dists: &[&Dist], horizon: f64, accuracy: f64, negligible: f64) -> Self {
+        let reach = dists.iter().map(|dist| dist.age_at_hazard(-negligible.ln())).fold(0.0, f64::max);
+        let end = reach.min(horizon);
+        let mut ages: Vec<f64> = (0..=48)
+            .map(|part| end * f64::from(part) / 48.0)
+            .chain((6..44).map(|power| end * 0.5f64.powi(power)))
+            .collect();
+        ages.sort_by(f64::total_cmp);
+        let mut spacings: Vec<(f64, f64)> = ages.into_iter().map(|age| (age, end / 5.0)).collect();
+        for dist in dists {
+            let aheads = [0.1, 0.5, 0.9].map(|probability| dist.quantile(probability).min(horizon));
+            let allowed = accuracy * dist.tails(horizon).0;
+            for (age, spacing) in &mut spacings {
+                while *spacing > end * 1e-12
+                    && aheads.iter().any(|&ahead| roughness(dist, *age, *spacing, ahead) > allowed)
+                {
+                    *spacing *= 0.85;
+                }
+            }
+        }
+        for (from, to) in
+            (1..spacings.len()).map(|to| (to - 1, to)).chain((1..spacings.len()).rev().map(|from| (from, from - 1)))
+        {
+            spacings[to].1 = spacings[to].1.min(spacings[from].1 + GRADING * (spacings[to].0 - spacings[from].0).abs());
+        }
+        Self { spacings, to_horizon: reach > horizon }
+    }
+
+    fn spacing(&self, age: f64) -> f64 {
+        let next = self.spacings.partition_point(|point| point.0 <= age).clamp(1, self.spacings.len() - 1);
+        let ((from, narrow), (to, wide)) = (self.spacings[next - 1], self.spacings[next]);
+        narrow + (wide - narrow) * ((age - from) / (to - from)).min(1.0)
+    }
+
+    /// The oldest age that needs a node.
+    pub fn end(&self) -> f64 {
+        self.spacings[self.spacings.len() - 1].0
+    }
+
+    /// The nodes for a step size, `density` times as close as the scale asks.
+    pub fn nodes(&self, step: f64, density: f64) -> Nodes {
+        let (mut ages, mut age) = (vec![step], 2.0 * step);
+        while ages[ages.len() - 1] < self.end() || ages.len() <= POINTS {
+            ages.push(age);
+            age += (self.spacing(age) / density).max(step);
+        }
+        Nodes { ages, to_horizon: self.to_horizon }
+    }
+}
+
+/// The error from crossing one node at `age`, in the probability of firing within `ahead` from there.
+fn roughness(dist: &Dist, age: f64, spacing: f64, ahead: f64) -> f64 {
+    let start = (age - 2.5 * spacing).max(0.0);
+    let fires = |age: f64| -(dist.cumulative_hazard(age) - dist.cumulative_hazard(age + ahead)).exp_m1();
+    let binomials = [1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0];
+    let sixth_difference: f64 =
+        (0..).zip(binomials).map(|(point, binomial)| binomial * fires(start + f64::from(point) * spacing)).sum();
+    dist.tails(age).1 * sixth_difference.abs() / 60.0
+}
+
+impl Nodes {
+    /// The map that ages every node by one step.
+    pub fn ageing(&self, step: f64) -> Stencil {
+        let count = self.ages.len();
+        let mut matrix = vec![0.0; count * count];
+        matrix[count] = 1.0;
+        for from in 1..count {
+            let age = self.ages[from] + step;
+            // Near a last node that hardly anything reaches, ever shorter stencils are stable where a lopsided
+            // one is not. No mass has time to pass a node at the horizon, so there accuracy comes first.
+            let older = count - 1 - from;
+            let points = if self.to_horizon { POINTS } else { (2 * older).clamp(1, POINTS) };
+            let first = (from + 1).saturating_sub(points.div_ceil(2)).clamp(1, count - points);
+            for to in first..first + points {
+                let others = (first..first + points).filter(|&other| other != to);
+                let weight: f64 =
+                    others.map(|other| (age - self.ages[other]) / (self.ages[to] - self.ages[other])).product();
+                matrix[to * count + from] = if weight.abs() < 1e-13 { 0.0 } else { weight };
+            }
+        }
+        Stencil::new(matrix.chunks(count))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ageing_keeps_the_mass_and_moves_the_mean() {
+        let dist = Dist::Weibull { shape: 1.5, scale: 1000.0 };
+        let nodes = Scale::new(&[&dist], 2000.0, 1e-5, 1e-9).nodes(1.0, 1.0);
+        assert!(nodes.ages.len() < 40);
+        let (ageing, mut mass) = (nodes.ageing(1.0), vec![0.0; nodes.ages.len()]);
+        mass[0] = 1.0;
+        for _ in 1..700 {
+            mass = ageing
+                .each()
+                .map(|(first, weights)| weights.iter().zip(&mass[first..]).map(|(a, b)| a * b).sum())
+                .collect();
+        }
+        let moment =
+            |power: i32| mass.iter().zip(&nodes.ages).map(|(mass, age)| mass * (age / 700.0).powi(power)).sum::<f64>();
+        assert!((0..=5).all(|power| (moment(power) - 1.0).abs() < 1e-9));
+    }
+}

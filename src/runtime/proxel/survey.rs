@@ -1,0 +1,195 @@
+//! A look at a net before it is solved: which clocks run together, what a pass will cost, and which clocks
+//! are worth a coarse scale.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::grid::Features;
+use super::scale::Scale;
+use crate::lower::{DistId, Frames, Program, Timing, Watch};
+use crate::model::dist::Dist;
+use crate::model::{Fault, Model, TransitionId};
+
+/// How many markings and frames are looked at.
+const MARKINGS: usize = 2_000;
+const FRAMES: usize = 6_000;
+/// What a frame costs per step, and what each coarse axis adds to the cost of a number, in proxels.
+const FRAME_COST: f64 = 300.0;
+const NODE_COST: f64 = 0.7;
+/// A pass that costs less than this is not worth the further error of coarse scales.
+const CHEAP: f64 = 1e7;
+
+/// The clocks on each axis of a frame, with whether the axis has only one live age.
+type Layout = Vec<(Vec<TransitionId>, bool)>;
+
+pub struct Survey {
+    pub features: Features,
+    /// Each layout, with the number of frames that have it.
+    layouts: BTreeMap<Layout, usize>,
+    /// For each transition, how old its clock can get by the horizon, and the distributions that it was seen with.
+    reaches: Vec<f64>,
+    dists: Vec<Vec<Dist>>,
+    /// The coarse scales, each with its clocks.
+    pub scales: Vec<(Scale, Vec<TransitionId>)>,
+    horizon: f64,
+    /// Whether some clock's distribution depends on the marking.
+    pub varies: bool,
+}
+
+impl Survey {
+    pub fn new(model: &Model, watch: &Watch, horizon: f64) -> Result<Self, Fault> {
+        let mut frames = Frames::new(Program::new(model, watch.clone())?);
+        frames.program.explore(MARKINGS);
+        let mut layouts = BTreeMap::new();
+        for frame in frames.survey(FRAMES)? {
+            *layouts
+                .entry((0..frame.rank).map(|axis| (frame.on_axis(axis).collect(), frame.is_sharp(axis))).collect())
+                .or_default() += 1;
+        }
+        let program = &frames.program;
+        let mut seen = vec![BTreeSet::<DistId>::new(); model.transitions.len()];
+        for marking in 0..program.marking_count() as u32 {
+            for activity in program.activity_numbers(marking).map(|number| program.activity(number)) {
+                if let Timing::Clock(dist) = activity.timing {
+                    seen[activity.transition].insert(dist);
+                }
+            }
+        }
+        // Constant distributions have the same numbers in every program. The others count once mass meets them.
+        let mut features = Features::default();
+        for (plan, seen) in
+            program.clocks.iter().zip(&mut seen).filter(|(_, seen)| !seen.is_empty() || !program.is_complete())
+        {
+            let stages = plan.iter().flat_map(|plan| &plan.stages).map(|stage| stage.1);
+            stages.for_each(|dist| features.add(dist, program.dist(dist), horizon));
+            seen.extend(plan.as_ref().and_then(|plan| plan.dist));
+        }
+        let dists: Vec<Vec<Dist>> =
+            seen.iter().map(|seen| seen.iter().take(40).map(|&dist| program.dist(dist).clone()).collect()).collect();
+        let reaches = dists
+            .iter()
+            .map(|dists| dists.iter().map(|dist| dist.age_at_hazard(20.0)).fold(0.0, f64::max).min(horizon))
+            .collect();
+        let varies = program.clocks.iter().flatten().any(|plan| plan.dist.is_none());
+        let mut survey = Self { features, layouts, reaches, dists, scales: Vec::new(), horizon, varies };
+        for (id, plan) in program.clocks.iter().enumerate() {
+            let known = plan.as_ref().is_some_and(|plan| {
+                !plan.may_be_fixed && (plan.dist.is_some() || program.is_complete() && seen[id].len() <= 40)
+            });
+            if !known
+                || survey.dists[id]
+                    .iter()
+                    .any(|dist| dist.corners().first().is_some_and(|&corner| corner < 2.0 * horizon))
+            {
+                survey.dists[id].clear();
+            }
+        }
+        Ok(survey)
+    }
+
+    /// An age that no clock with a constant distribution is likely to outlive: a horizon for a net that has none.
+    pub fn lifetime(model: &Model) -> f64 {
+        let delays = model
+            .transitions
+            .iter()
+            .filter_map(|transition| transition.delay.as_ref())
+            .filter(|delay| !delay.is_exponential());
+        let reaches = delays.filter_map(|delay| delay.constant()).map(|dist| dist.age_at_hazard(20.0));
+        Some(12.0 * reaches.filter(|reach| reach.is_finite()).fold(0.0, f64::max))
+            .filter(|&reach| reach > 0.0)
+            .unwrap_or(12.0)
+    }
+
+    /// About what one step costs, in proxels.
+    pub fn cost_per_step(&self, step: f64) -> f64 {
+        self.cost_with(&self.scales.iter().collect::<Vec<_>>(), step)
+    }
+
+    pub fn cost(&self, step: f64) -> f64 {
+        self.cost_per_step(step) * self.horizon / step
+    }
+
+    fn cost_with(&self, scales: &[&(Scale, Vec<TransitionId>)], step: f64) -> f64 {
+        let nodes: Vec<f64> = scales.iter().map(|scale| scale.0.nodes(step, 1.0).ages.len() as f64).collect();
+        let scale_of = |clock: &TransitionId| scales.iter().position(|scale| scale.1.contains(clock));
+        let cost = |layout: &Layout| {
+            let (mut size, mut coarse) = (1.0, 0.0);
+            for (clocks, sharp) in layout {
+                let fine = clocks
+                    .iter()
+                    .filter(|clock| scale_of(clock).is_none())
+                    .map(|&clock| self.reaches[clock])
+                    .reduce(f64::min);
+                size *= fine.filter(|_| !sharp).map_or(1.0, |reach| (reach / step).max(1.0));
+                for scale in clocks.iter().filter_map(scale_of).collect::<BTreeSet<_>>() {
+                    (size, coarse) = (size * nodes[scale], coarse + 1.0);
+                }
+            }
+            (size + FRAME_COST) * (1.0 + NODE_COST * coarse)
+        };
+        self.layouts.iter().map(|(layout, &frames)| frames as f64 * cost(layout)).sum::<f64>().max(FRAME_COST)
+    }
+
+    /// The clocks that run at once in the costliest frame.
+    pub fn crowd(&self) -> Vec<TransitionId> {
+        let widest = self.layouts.keys().max_by_key(|layout| layout.iter().filter(|axis| !axis.1).count());
+        widest.into_iter().flatten().filter(|axis| !axis.1).map(|axis| axis.0[0]).collect()
+    }
+
+    /// Gives coarse scales to the clocks for which that makes a pass at `step` cheaper.
+    pub fn choose_scales(&mut self, step: f64, tolerance: f64) {
+        if self.cost(step) < CHEAP {
+            return;
+        }
+        let scale = |clocks: Vec<TransitionId>| {
+            let dists: Vec<&Dist> = clocks.iter().flat_map(|&clock| &self.dists[clock]).collect();
+            (Scale::new(&dists, self.horizon, tolerance.min(1e-3), 1e-3 * tolerance), clocks)
+        };
+        let all: Vec<_> = self.groups().into_iter().take(200).map(scale).collect();
+        let mut chosen: Vec<_> = all
+            .iter()
+            .filter(|scale| 2.0 * (scale.0.nodes(step, 1.0).ages.len() as f64) < scale.0.end() / step)
+            .collect();
+        for index in (0..chosen.len()).rev().take(20) {
+            let mut without = chosen.clone();
+            without.remove(index);
+            if self.cost_with(&without, step) <= self.cost_with(&chosen, step) {
+                chosen = without;
+            }
+        }
+        if 2.0 * self.cost_with(&chosen, step) < self.cost_per_step(step) {
+            self.scales = chosen.into_iter().cloned().collect();
+        }
+    }
+
+    /// The smooth clocks, grouped so that those which can share an axis have one scale: clocks with the same
+    /// distribution, and clocks that were never seen apart.
+    fn groups(&self) -> Vec<Vec<TransitionId>> {
+        let axis_of = |layout: &Layout, clock| layout.iter().position(|axis| axis.0.contains(&clock));
+        let inseparable = |a: TransitionId, b: TransitionId| {
+            let mut both =
+                self.layouts.keys().filter_map(|layout| Some(axis_of(layout, a)? == axis_of(layout, b)?)).peekable();
+            both.peek().is_some() && both.all(|shared| shared)
+        };
+        let mut groups: Vec<Vec<TransitionId>> = Vec::new();
+        for clock in (0..self.dists.len()).filter(|&clock| !self.dists[clock].is_empty()).take(200) {
+            let joins = |group: &Vec<TransitionId>| {
+                group.iter().any(|&other| self.dists[other] == self.dists[clock] || inseparable(other, clock))
+            };
+            let (joined, apart): (Vec<_>, Vec<_>) = groups.into_iter().partition(joins);
+            groups = apart;
+            groups.push(joined.concat().into_iter().chain([clock]).collect());
+        }
+        groups
+    }
+
+    /// The frames to solve on, whose clocks have the chosen scales.
+    pub fn frames<'m>(&self, model: &'m Model, watch: Watch) -> Result<Frames<'m>, Fault> {
+        let mut program = Program::new(model, watch)?;
+        for (number, (_, clocks)) in (0..).zip(&self.scales) {
+            clocks
+                .iter()
+                .for_each(|&clock| program.clocks[clock].iter_mut().for_each(|plan| plan.scale = Some(number)));
+        }
+        Ok(Frames::new(program))
+    }
+}

@@ -1,0 +1,276 @@
+//! Values over time: passes at ever finer steps, until extrapolation meets the tolerance.
+
+use super::Settings;
+use super::extrapolate::{MOST, Point};
+use super::grid::{CELLS, Grid};
+use super::kernel::FlowGraph;
+use super::ladder::{self, Ladder};
+use super::lattice::Lattice;
+use super::pass::{self, Trace, at};
+use super::readout::{Readout, WIDEST};
+use super::step::Stepper;
+use super::survey::Survey;
+use crate::lower::{Frames, Watch};
+use crate::model::{Fault, Model};
+use crate::runtime::control::{Allowed, Estimate, Halt, Monitor, Solver, Stats, Stop};
+use crate::runtime::loss::{Budget, sensitivity};
+
+/// How much closer the nodes of coarse scales get when they are too far apart.
+pub const DENSER: f64 = 1.35;
+/// The share of an allowed error that coarse scales may take.
+pub const SCALE_SHARE: f64 = 0.4;
+/// More steps than a pass can count.
+const MAX_STEPS: f64 = 4e9;
+
+pub struct Transient<'m> {
+    frames: Frames<'m>,
+    flows: FlowGraph,
+    survey: Survey,
+    ladder: Ladder,
+    times: Vec<f64>,
+    settings: Settings,
+    budget: Budget,
+    /// The passes on the present grid and nodes.
+    traces: Vec<Trace>,
+    density: f64,
+    /// The step at which the error from coarse scales was measured, and that error for each time and channel.
+    scale_error: Option<(f64, Vec<Vec<f64>>)>,
+    /// For each time and channel.
+    estimates: Vec<Vec<Estimate>>,
+    curve: Vec<(f64, Vec<f64>)>,
+    stats: Stats,
+}
+
+impl<'m> Transient<'m> {
+    pub fn new(model: &'m Model, watch: Watch, times: &[f64], settings: Settings) -> Result<Self, Fault> {
+        let horizon = times.last().copied().unwrap_or(0.0);
+        let (survey, ladder) = super::prepare(model, &watch, times, horizon, &settings)?;
+        Ok(Self {
+            frames: survey.frames(model, watch)?,
+            flows: FlowGraph::default(),
+            survey,
+            ladder,
+            times: times.to_vec(),
+            budget: Budget::first(settings.tolerance),
+            settings,
+            traces: Vec::new(),
+            density: 1.0,
+            scale_error: None,
+            estimates: Vec::new(),
+            curve: Vec::new(),
+            stats: Stats::default(),
+        })
+    }
+
+    fn horizon(&self) -> f64 {
+        self.times.last().copied().unwrap_or(0.0)
+    }
+
+    fn pass(&mut self, step: f64, grid: &Grid, density: f64, monitor: &dyn Monitor) -> Result<Trace, Halt> {
+        if self.horizon() / step > MAX_STEPS {
+            return Err(Stop::Precision.into());
+        }
+        let nodes = self.survey.scales.iter().map(|scale| scale.0.nodes(step, density)).collect();
+        let mut stepper =
+            Stepper::new(&mut self.frames, &mut self.flows, Lattice::new(step, grid.clone(), nodes), monitor);
+        stepper.progress.proxels = self.stats.proxels;
+        let trace = pass::run(&mut stepper, &self.times, self.budget.0);
+        let (proxels, met) = (stepper.progress.proxels, stepper.lattice.met);
+        self.stats = Stats {
+            proxels,
+            markings: self.frames.program.marking_count(),
+            passes: self.stats.passes + 1,
+            ..self.stats
+        };
+        let horizon = self.horizon();
+        met.into_iter().for_each(|dist| self.ladder.features.add(dist, self.frames.program.dist(dist), horizon));
+        trace
+    }
+
+    fn sensitivity(&self, channel: usize, trace: &Trace) -> f64 {
+        sensitivity(&self.frames.program, channel, self.horizon(), 2.0 * trace.steps as f64)
+    }
+
+    /// One pass at a step that the user chose.
+    fn solve_once(&mut self, step: f64, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        if !self.traces.is_empty() && !self.adapt_budget(allowed) {
+            return Ok(false);
+        }
+        // Every delay that is a multiple of the step is on the grid, whether or not it is known beforehand.
+        let grid = Grid { period: Some(step), ..self.ladder.features.grid_for_step(&self.times, step) };
+        self.traces = vec![self.pass(step, &grid, 1.0, monitor)?];
+        self.ladder.grid = self.ladder.features.grid_for_step(&self.times, step);
+        self.read_out();
+        Ok(true)
+    }
+
+    /// Returns whether the last pass dropped too much to be of use.
+    fn adapt_budget(&mut self, allowed: &Allowed) -> bool {
+        let Some(last) = self.traces.last() else { return false };
+        if last.lost > 0.0 && allowed.channels.contains(&0.0) {
+            // If no marking at all has a rate on the channel, what was dropped cannot matter.
+            self.frames.program.explore(20_000);
+        }
+        let sensitivities: Vec<f64> =
+            (0..self.frames.program.channel_count()).map(|channel| self.sensitivity(channel, last)).collect();
+        self.budget.adapt(last.lost, &sensitivities, allowed)
+    }
+
+    /// Solves again with fewer nodes. The difference is several times the error from the nodes in use.
+    fn measure_scale_error(&mut self, monitor: &dyn Monitor) -> Result<(), Halt> {
+        let (Some(dense), grid) = (self.traces.last().cloned(), self.ladder.grid.clone()) else { return Ok(()) };
+        let sparse = self.pass(dense.step, &grid, self.density / DENSER, monitor)?;
+        let channels = 0..self.frames.program.channel_count();
+        let at_time = |&time: &f64| {
+            let readout = (time > 0.0).then(|| Readout::new(&dense, &grid, time, CELLS));
+            let both = |channel| {
+                readout.as_ref().map_or((0.0, 0.0), |readout| {
+                    (readout.read(&dense, channel).value, readout.read(&sparse, channel).value)
+                })
+            };
+            channels.clone().map(both).collect::<Vec<_>>()
+        };
+        let pairs: Vec<Vec<(f64, f64)>> = self.times.iter().map(at_time).collect();
+        // A difference can vanish by chance, so each time also takes a share of those at the times beside it.
+        let error = |time: usize, channel: usize| {
+            let beside = time.saturating_sub(1)..pairs.len().min(time + 2);
+            let share = |other: usize| {
+                if other == time {
+                    1.0
+                } else {
+                    0.3 * (pairs[time][channel].0 / pairs[other][channel].0).abs().min(1.0)
+                }
+            };
+            beside
+                .map(|other| share(other) * (pairs[other][channel].0 - pairs[other][channel].1).abs())
+                .fold(0.0, f64::max)
+        };
+        let errors =
+            (0..pairs.len()).map(|time| channels.clone().map(|channel| error(time, channel)).collect()).collect();
+        self.scale_error = Some((dense.step, errors));
+        Ok(())
+    }
+
+    fn nodes_are_too_few(&self, allowed: &Allowed) -> bool {
+        let errors = self.scale_error.iter().flat_map(|measured| &measured.1);
+        errors
+            .flat_map(|errors| errors.iter().enumerate())
+            .any(|(channel, &error)| error > SCALE_SHARE * allowed.of(channel) && allowed.of(channel) > 0.0)
+    }
+
+    /// Brings the estimates up to date with the passes. An older estimate stays if its error is smaller.
+    fn read_out(&mut self) {
+        let Some(last) = self.traces.last() else { return };
+        let steps: Vec<f64> = self.traces.iter().map(|trace| trace.step).collect();
+        let (schemes, grid) = (self.ladder.schemes(&steps), &self.ladder.grid);
+        let unresolved = self.ladder.unresolved(&steps, &self.flows, self.survey.varies);
+        let sensitivities: Vec<f64> =
+            (0..self.frames.program.channel_count()).map(|channel| self.sensitivity(channel, last)).collect();
+        self.estimates.resize(self.times.len(), Vec::new());
+        for (index, &time) in self.times.iter().enumerate() {
+            // Passes that are extrapolated together read the time with stencils of one width.
+            let readouts = |passes: usize| {
+                let traces = &self.traces[self.traces.len().saturating_sub(passes)..];
+                let cells = grid.period.map_or(time.max(self.horizon() / 2.0), |period| period) / traces[0].step;
+                let width = if grid.holds(time) { CELLS } else { (cells.round() as u64 - 1).clamp(CELLS, WIDEST) };
+                traces.iter().map(|trace| (trace, Readout::new(trace, grid, time, width))).collect::<Vec<_>>()
+            };
+            let readouts: Vec<_> = (1..=MOST + 1).filter(|_| time > 0.0).map(readouts).collect();
+            let estimate = |channel: usize| {
+                let Some((_, latest)) = readouts.first().map(|readouts| &readouts[0]) else {
+                    return Estimate::new(at(&last.initial, channel), 0.0);
+                };
+                let point = |(trace, readout): &(&Trace, Readout)| {
+                    let reading = readout.read(trace, channel);
+                    let rounding = (1e-14 + 2e-17 * trace.steps as f64) * reading.nearby;
+                    Point {
+                        step: trace.step,
+                        value: reading.value,
+                        noise: trace.lost * sensitivities[channel] + rounding,
+                    }
+                };
+                let mut estimate =
+                    ladder::estimate(&schemes, unresolved, |passes| readouts[passes - 1].iter().map(point).collect());
+                let reading = latest.read(last, channel);
+                let absent = !self.frames.program.is_cumulative(channel)
+                    && readouts[1].iter().all(|(trace, readout)| readout.read(trace, channel).absent);
+                if absent {
+                    estimate = Estimate::new(
+                        0.0,
+                        if estimate.error.is_finite() { last.lost * sensitivities[channel] } else { estimate.error },
+                    );
+                }
+                if latest.since_corner < 30.0 * unresolved.layer && latest.since_corner < 2.0 * last.step {
+                    estimate.error = f64::INFINITY;
+                }
+                let from_scales = self
+                    .scale_error
+                    .as_ref()
+                    .filter(|_| !absent)
+                    .map_or(0.0, |measured| at(&measured.1[index], channel));
+                let doubt =
+                    last.doubt * sensitivity(&self.frames.program, channel, time, 1.0).max(2.0 * reading.nearby);
+                Estimate {
+                    error: estimate.error + from_scales + doubt + reading.unplaced,
+                    nearby: reading.nearby,
+                    ..estimate
+                }
+            };
+            let new: Vec<Estimate> = (0..sensitivities.len()).map(estimate).collect();
+            let old = std::mem::replace(&mut self.estimates[index], new);
+            for (new, old) in self.estimates[index].iter_mut().zip(old).filter(|(new, _)| new.error.is_infinite()) {
+                *new = if old.error.is_finite() { old } else { *new };
+            }
+        }
+        self.stats = Stats { step: Some(last.step), lost_mass: last.lost, ..self.stats };
+        self.curve = last.curve.clone();
+    }
+}
+
+impl Solver for Transient<'_> {
+    fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        if let Some(step) = self.settings.step {
+            return self.solve_once(step, allowed, monitor);
+        }
+        let mut again = self.adapt_budget(allowed);
+        if self.nodes_are_too_few(allowed) {
+            (self.density, again) = (self.density * DENSER, true);
+        }
+        if again {
+            self.ladder.restart();
+        }
+        let (step, fresh) = self.ladder.descend(&self.survey);
+        let trace = self.pass(step, &self.ladder.grid.clone(), self.density, monitor)?;
+        if fresh {
+            (self.traces, self.scale_error) = (Vec::new(), None);
+        }
+        self.traces.push(trace);
+        self.traces.drain(..self.traces.len().saturating_sub(MOST + 1));
+        let measured = self.scale_error.as_ref().is_some_and(|measured| step > measured.0 / 2.1);
+        if !self.survey.scales.is_empty() && !measured && step <= self.ladder.natural_step() * 1.001 {
+            self.measure_scale_error(monitor)?;
+        }
+        self.read_out();
+        Ok(true)
+    }
+
+    fn estimate(&self, channel: usize, time: usize) -> Estimate {
+        self.estimates.get(time).and_then(|estimates| estimates.get(channel)).copied().unwrap_or(Estimate::NONE)
+    }
+
+    fn stats(&self) -> Stats {
+        self.stats.clone()
+    }
+
+    fn curve(&self) -> &[(f64, Vec<f64>)] {
+        &self.curve
+    }
+
+    fn markings(&self) -> Vec<Vec<u32>> {
+        self.frames.program.all_tokens()
+    }
+
+    fn blame(&self) -> Vec<String> {
+        super::blame(&self.frames.program, &self.survey, &self.ladder, self.horizon())
+    }
+}

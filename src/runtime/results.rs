@@ -1,0 +1,60 @@
+//! What solving gives.
+
+use super::{Method, Stats, Stop};
+
+/// The measures of one model, each with its error.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Results {
+    pub method: Method,
+    pub measures: Vec<Series>,
+    /// Each marking's probability, if that was asked for. The name is the marking, such as `2 * Queue, Busy`.
+    pub markings: Vec<Series>,
+    /// Why the tolerance was not reached; `None` if it was.
+    pub stop: Option<Stop>,
+    /// What made the model costly, if it was stopped.
+    pub advice: Vec<String>,
+    pub stats: Stats,
+}
+
+/// One measure.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Series {
+    pub name: String,
+    /// Its doc comment.
+    pub doc: String,
+    /// One for each report time. A timeless measure has one, with no time.
+    pub points: Vec<Point>,
+    /// Rough pairs of a time and a value, for plots. They carry no error.
+    pub curve: Vec<(f64, f64)>,
+}
+
+/// One value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Point {
+    pub time: Option<f64>,
+    /// Infinite for a target that may never be reached. NaN if it is undefined, or if solving stopped before it.
+    pub value: f64,
+    /// Absolute. `None` where there is no estimate.
+    pub error: Option<f64>,
+}
+
+impl Results {
+    /// Whether every value met the tolerance.
+    pub fn converged(&self) -> bool {
+        self.stop.is_none()
+    }
+
+    /// The measure with this name.
+    pub fn measure(&self, name: &str) -> Option<&Series> {
+        self.measures.iter().find(|series| series.name == name)
+    }
+}
+
+impl Series {
+    pub fn is_timeless(&self) -> bool {
+        self.points.iter().all(|point| point.time.is_none())
+    }
+}

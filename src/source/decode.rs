@@ -1,0 +1,37 @@
+//! Bytes to text, for files saved by any common editor or spreadsheet.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// Decodes UTF-8, UTF-16 or Windows-1252, and turns every kind of line end into `\n`.
+pub fn decode(bytes: &[u8]) -> Result<String, String> {
+    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
+        return Err("it is saved as UTF-32; save it as UTF-8".into());
+    }
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
+    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    if text.contains('\0') {
+        return Err("it is not a text file".into());
+    }
+    let text =
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n");
+    if damaged {
+        let line = text.split('\u{fffd}').next().map_or(0, |before| before.matches('\n').count()) + 1;
+        return Err(format!("line {line} is not valid {}", encoding.name()));
+    }
+    // DOS tools end a file with Ctrl-Z.
+    Ok(text.trim_end_matches('\u{1a}').to_string())
+}
+
+/// The encoding of a file with no byte-order mark. Mostly Latin UTF-16 has a zero in every other byte.
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    let zeros = |parity: usize| bytes.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    if zeros(1) * 4 > bytes.len() {
+        UTF_16LE
+    } else if zeros(0) * 4 > bytes.len() {
+        UTF_16BE
+    } else if std::str::from_utf8(bytes).is_ok() {
+        UTF_8
+    } else {
+        WINDOWS_1252
+    }
+}

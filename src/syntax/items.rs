@@ -1,0 +1,168 @@
+//! Builds declarations.
+
+use pest::iterators::Pair;
+
+use super::tree::*;
+use super::{Builder, Children, Rule};
+use crate::diagnostic::{Code, Diagnostic};
+
+impl Builder<'_> {
+    pub(super) fn items(&mut self, parent: Pair<Rule>) -> Vec<Item> {
+        let mut items: Vec<Item> = Vec::new();
+        for pair in parent.into_inner().filter(|pair| pair.as_rule() != Rule::EOI) {
+            let span = self.span(&pair);
+            let kind = match pair.as_rule() {
+                Rule::broken => self.broken(span, items.last()),
+                _ => self.item(pair),
+            };
+            items.push(Item { kind, span, doc: self.doc(span.start as usize) });
+        }
+        items
+    }
+
+    fn item(&mut self, pair: Pair<Rule>) -> ItemKind {
+        let rule = pair.as_rule();
+        let mut parts = self.statement(pair);
+        match rule {
+            Rule::import => ItemKind::Use(self.import(parts)),
+            Rule::unit => ItemKind::Unit(self.name(&parts.get(Rule::name))),
+            Rule::param => ItemKind::Param(self.name(&parts.get(Rule::name)), self.expr(parts.get(Rule::expr))),
+            Rule::binding => ItemKind::Let(Binding {
+                name: self.name(&parts.get(Rule::name)),
+                parameters: parts.all(Rule::name).iter().map(|name| self.name(name)).collect(),
+                value: self.expr(parts.get(Rule::expr)),
+            }),
+            Rule::places => ItemKind::Places(parts.all(Rule::place).into_iter().map(|pair| self.place(pair)).collect()),
+            Rule::transition => ItemKind::Transition(self.transition(parts)),
+            Rule::reward => ItemKind::Reward(self.reward(parts)),
+            Rule::measure => ItemKind::Measure(self.declared(&mut parts), self.expr(parts.get(Rule::expr))),
+            Rule::horizon => ItemKind::Horizon(self.expr(parts.get(Rule::expr))),
+            Rule::expect => ItemKind::Expect(self.expect(parts)),
+            Rule::instance => ItemKind::Instance(self.instance(parts)),
+            Rule::module => ItemKind::Module(self.module(parts)),
+            _ => unreachable!("every kind of declaration is listed"),
+        }
+    }
+
+    /// The children of something that ends in `;`, which is reported if it is missing.
+    fn statement<'i>(&mut self, pair: Pair<'i, Rule>) -> Children<'i> {
+        let end = self.span(&pair).end as usize;
+        let mut parts = Children::of(pair);
+        if parts.find(Rule::no_semicolon).is_some() {
+            self.diagnostics.push(self.missing_semicolon(end));
+        }
+        parts
+    }
+
+    fn import(&mut self, mut parts: Children) -> Import {
+        if let Some(path) = parts.find(Rule::string) {
+            return Import::File(path.as_str().trim_matches('"').to_string(), self.span(&path));
+        }
+        let names = Children::of(parts.get(Rule::library)).all(Rule::name);
+        Import::Library(names.iter().map(|name| self.name(name)).collect())
+    }
+
+    fn declared(&mut self, parent: &mut Children) -> Declared {
+        let mut parts = Children::of(parent.get(Rule::declared));
+        let name = self.name(&parts.next());
+        Declared { name, binder: parts.find(Rule::binder).map(|binder| Box::new(self.binder(binder))) }
+    }
+
+    fn place(&mut self, pair: Pair<Rule>) -> Place {
+        let mut parts = Children::of(pair);
+        Place { declared: self.declared(&mut parts), initial: parts.find(Rule::expr).map(|pair| self.expr(pair)) }
+    }
+
+    fn transition(&mut self, mut parts: Children) -> Transition {
+        Transition {
+            declared: self.declared(&mut parts),
+            inputs: self.arcs(&Children::of(parts.get(Rule::side))),
+            outputs: self.arcs(&Children::of(parts.get(Rule::side))),
+            clauses: parts.0.into_iter().filter_map(|pair| self.clause(pair)).collect(),
+        }
+    }
+
+    fn arcs(&mut self, parent: &Children) -> Vec<Arc> {
+        let arc = |pair| {
+            let mut parts = Children::of(pair);
+            let count = parts.find(Rule::times).map(|_| self.primary(parts.next()));
+            Arc { count, place: self.path(parts.get(Rule::path)) }
+        };
+        parent.all(Rule::arc).into_iter().map(arc).collect()
+    }
+
+    fn paths(&mut self, parent: &Children) -> Vec<Path> {
+        parent.all(Rule::path).into_iter().map(|path| self.path(path)).collect()
+    }
+
+    fn clause(&mut self, pair: Pair<Rule>) -> Option<Clause> {
+        let (rule, span) = (pair.as_rule(), self.span(&pair));
+        let mut parts = Children::of(pair);
+        let value = parts.find(Rule::expr).map(|pair| self.expr(pair));
+        let kind = match rule {
+            Rule::after => ClauseKind::After(value?),
+            Rule::kw_immediate => ClauseKind::Immediate,
+            Rule::when => ClauseKind::When(value?),
+            Rule::unless => ClauseKind::Unless(self.arcs(&parts)),
+            Rule::priority => ClauseKind::Priority(value?),
+            Rule::weight => ClauseKind::Weight(value?),
+            Rule::memory => ClauseKind::Memory(self.name(&parts.get(Rule::name))),
+            Rule::resets => ClauseKind::Resets(self.paths(&parts)),
+            Rule::servers => ClauseKind::Servers(value),
+            Rule::phases => ClauseKind::Phases(value?),
+            _ => return None,
+        };
+        Some(Clause { kind, span })
+    }
+
+    fn reward(&mut self, mut parts: Children) -> Reward {
+        let name = self.name(&parts.get(Rule::name));
+        let terms = parts.0.into_iter().filter(|pair| matches!(pair.as_rule(), Rule::rate | Rule::impulse));
+        let term = |pair| {
+            let span = self.span(&pair);
+            let mut parts = self.statement(pair);
+            RewardTerm { on: self.paths(&parts), value: self.expr(parts.get(Rule::expr)), span }
+        };
+        Reward { name, terms: terms.map(term).collect() }
+    }
+
+    fn expect(&mut self, mut parts: Children) -> Expect {
+        parts.next();
+        let subject = self.expr(parts.next());
+        let at = parts.find(Rule::at).map(|at| self.expr(Children::of(at).get(Rule::arithmetic)));
+        let comparison = self.operator(&parts.next());
+        let value = self.expr(parts.next());
+        let mut within = parts.find(Rule::within).map(Children::of);
+        let percent = within.as_mut().is_some_and(|within| within.find(Rule::percent).is_some());
+        let within = within.map(|mut within| self.expr(within.get(Rule::arithmetic)));
+        Expect { subject, at, comparison, value, within, percent }
+    }
+
+    fn instance(&mut self, mut parts: Children) -> Instance {
+        let declared = self.declared(&mut parts);
+        let module = self.path(parts.get(Rule::path));
+        let arguments = parts.find(Rule::arguments);
+        let call = arguments.as_ref().map_or(module.span, |pair| module.span.to(self.span(pair)));
+        let arguments = arguments.map(|pair| self.arguments(&module, pair)).unwrap_or_default();
+        Instance { declared, module, arguments, call }
+    }
+
+    fn module(&mut self, mut parts: Children) -> Module {
+        let name = self.name(&parts.get(Rule::name));
+        let brace = self.span(&parts.get(Rule::open_brace));
+        if parts.find(Rule::unclosed).is_some() {
+            let message = format!("module `{}` never ends", name.text);
+            let diagnostic = Diagnostic::new(Code::Unclosed, message, brace, "this is never closed");
+            self.diagnostics.push(diagnostic.hint("add `}` after the module's last declaration"));
+        }
+        let parameters = parts.find(Rule::parameters).map(|pair| Children::of(pair).all(Rule::parameter));
+        let parameter = |pair: Pair<Rule>| {
+            let doc = self.doc(pair.as_span().start());
+            let mut parts = Children::of(pair);
+            let (name, kind) = (self.name(&parts.get(Rule::name)), self.name(&parts.get(Rule::name)));
+            Parameter { name, kind, default: parts.find(Rule::expr).map(|pair| self.expr(pair)), doc }
+        };
+        let parameters = parameters.into_iter().flatten().map(parameter).collect();
+        Module { name, parameters, brace, items: self.items(parts.get(Rule::body)) }
+    }
+}

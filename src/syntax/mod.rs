@@ -1,0 +1,123 @@
+//! Text to syntax tree. Broken text still gives a tree, along with every problem in it.
+
+mod errors;
+mod expression;
+mod items;
+mod scan;
+pub mod tree;
+
+use pest::Parser as _;
+use pest::iterators::Pair;
+
+use crate::diagnostic::Diagnostic;
+use crate::source::{FileId, Span};
+
+#[derive(pest_derive::Parser)]
+#[grammar = "../grammar/spn.pest"]
+struct Grammar;
+
+/// The words that start a declaration.
+pub const DECLARATIONS: [&str; 12] = [
+    "place",
+    "transition",
+    "param",
+    "let",
+    "measure",
+    "reward",
+    "horizon",
+    "expect",
+    "module",
+    "instance",
+    "use",
+    "unit",
+];
+
+/// The words that start a clause of a transition.
+pub const CLAUSES: [&str; 10] =
+    ["after", "immediate", "when", "unless", "priority", "weight", "memory", "resets", "servers", "phases"];
+
+/// The words that can never be names.
+pub const RESERVED: [&str; 9] = ["if", "then", "else", "and", "or", "not", "true", "false", "none"];
+
+pub fn parse(file: FileId, text: &str) -> (tree::File, Vec<Diagnostic>) {
+    let mut builder = Builder::new(file, text);
+    let items = builder.parse(Rule::file).map(|root| builder.items(root)).unwrap_or_default();
+    (tree::File { items, comments: builder.comments }, builder.diagnostics)
+}
+
+/// Parses text that holds one expression and nothing else, such as the value of `--set`.
+pub fn parse_expression(file: FileId, text: &str) -> Result<tree::Expr, Vec<Diagnostic>> {
+    let mut builder = Builder::new(file, text);
+    let expr = builder.parse(Rule::lone_expr).map(|root| builder.expr(Children::of(root).next()));
+    expr.filter(|_| builder.diagnostics.is_empty()).ok_or(builder.diagnostics)
+}
+
+/// Turns pest's pairs into the tree.
+struct Builder<'a> {
+    file: FileId,
+    text: &'a str,
+    comments: Vec<Span>,
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl<'a> Builder<'a> {
+    fn new(file: FileId, text: &'a str) -> Self {
+        Self { file, text, comments: Vec::new(), diagnostics: Vec::new() }
+    }
+
+    fn parse(&mut self, rule: Rule) -> Option<Pair<'a, Rule>> {
+        if !self.scan() {
+            return None;
+        }
+        match Grammar::parse(rule, self.text) {
+            Ok(mut pairs) => pairs.next(),
+            Err(error) => {
+                self.diagnostics.push(self.explain(0, &error));
+                None
+            }
+        }
+    }
+
+    fn range(&self, start: usize, end: usize) -> Span {
+        Span::new(self.file, start, end)
+    }
+
+    /// The span up to the pair's last token. pest's own may take in the blanks and comments after it.
+    fn span(&self, pair: &Pair<Rule>) -> Span {
+        let mut last = pair.clone();
+        while let Some(child) = last.clone().into_inner().rfind(|child| !child.as_str().is_empty()) {
+            last = child;
+        }
+        self.range(pair.as_span().start(), last.as_span().end())
+    }
+
+    fn name(&self, pair: &Pair<Rule>) -> tree::Name {
+        tree::Name { text: pair.as_str().to_string(), span: self.span(pair) }
+    }
+}
+
+/// A pair's children, to be picked by rule in the order in which they were written.
+struct Children<'a>(std::collections::VecDeque<Pair<'a, Rule>>);
+
+impl<'a> Children<'a> {
+    fn of(pair: Pair<'a, Rule>) -> Self {
+        Self(pair.into_inner().collect())
+    }
+
+    fn next(&mut self) -> Pair<'a, Rule> {
+        self.0.pop_front().expect("the grammar gives this rule a child")
+    }
+
+    fn find(&mut self, rule: Rule) -> Option<Pair<'a, Rule>> {
+        let index = self.0.iter().position(|child| child.as_rule() == rule)?;
+        self.0.remove(index)
+    }
+
+    fn get(&mut self, rule: Rule) -> Pair<'a, Rule> {
+        self.find(rule).expect("the grammar gives this rule that child")
+    }
+
+    fn all(&self, rule: Rule) -> Vec<Pair<'a, Rule>> {
+        self.0.iter().filter(|child| child.as_rule() == rule).cloned().collect()
+    }
+}

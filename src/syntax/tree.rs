@@ -1,0 +1,314 @@
+//! The syntax tree: what was written, and where.
+
+use crate::source::Span;
+
+#[derive(Debug, Default)]
+pub struct File {
+    pub items: Vec<Item>,
+    /// Every comment, in order, doc comments included.
+    pub comments: Vec<Span>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Name {
+    pub text: String,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Item {
+    pub kind: ItemKind,
+    pub span: Span,
+    /// The `///` lines above it, without their markers.
+    pub doc: String,
+}
+
+#[derive(Debug)]
+pub enum ItemKind {
+    Use(Import),
+    Unit(Name),
+    Param(Name, Expr),
+    Let(Binding),
+    Places(Vec<Place>),
+    Transition(Transition),
+    Reward(Reward),
+    Measure(Declared, Expr),
+    Horizon(Expr),
+    Expect(Expect),
+    Module(Module),
+    Instance(Instance),
+    /// A declaration that did not parse, with the names that it may have meant to declare.
+    Broken(Vec<Name>),
+}
+
+#[derive(Debug)]
+pub enum Import {
+    Library(Vec<Name>),
+    File(String, Span),
+}
+
+#[derive(Debug)]
+pub struct Binding {
+    pub name: Name,
+    pub parameters: Vec<Name>,
+    pub value: Expr,
+}
+
+/// A name being declared, as `Up` or `Bay[i in 0..n]`.
+#[derive(Debug)]
+pub struct Declared {
+    pub name: Name,
+    pub binder: Option<Box<Binder>>,
+}
+
+/// `i in 0..n`
+#[derive(Debug)]
+pub struct Binder {
+    pub variable: Name,
+    pub from: Expr,
+    pub to: Expr,
+    pub inclusive: bool,
+}
+
+#[derive(Debug)]
+pub struct Place {
+    pub declared: Declared,
+    pub initial: Option<Expr>,
+}
+
+#[derive(Debug)]
+pub struct Transition {
+    pub declared: Declared,
+    pub inputs: Vec<Arc>,
+    pub outputs: Vec<Arc>,
+    pub clauses: Vec<Clause>,
+}
+
+#[derive(Debug)]
+pub struct Arc {
+    pub count: Option<Expr>,
+    pub place: Path,
+}
+
+#[derive(Debug)]
+pub struct Clause {
+    pub kind: ClauseKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ClauseKind {
+    After(Expr),
+    Immediate,
+    When(Expr),
+    Unless(Vec<Arc>),
+    Priority(Expr),
+    Weight(Expr),
+    Memory(Name),
+    Resets(Vec<Path>),
+    /// `None` is `servers infinite`.
+    Servers(Option<Expr>),
+    Phases(Expr),
+}
+
+#[derive(Debug)]
+pub struct Reward {
+    pub name: Name,
+    pub terms: Vec<RewardTerm>,
+}
+
+/// `on T, U: value;`, or `rate value;` when it names no transition.
+#[derive(Debug)]
+pub struct RewardTerm {
+    pub on: Vec<Path>,
+    pub value: Expr,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Expect {
+    pub subject: Expr,
+    pub at: Option<Expr>,
+    pub comparison: BinaryOp,
+    pub value: Expr,
+    pub within: Option<Expr>,
+    pub percent: bool,
+}
+
+#[derive(Debug)]
+pub struct Module {
+    pub name: Name,
+    pub parameters: Vec<Parameter>,
+    /// The span of `{`.
+    pub brace: Span,
+    pub items: Vec<Item>,
+}
+
+#[derive(Debug)]
+pub struct Parameter {
+    pub name: Name,
+    pub kind: Name,
+    pub default: Option<Expr>,
+    pub doc: String,
+}
+
+#[derive(Debug)]
+pub struct Instance {
+    pub declared: Declared,
+    pub module: Path,
+    pub arguments: Vec<Argument>,
+    /// The module's name and its arguments.
+    pub call: Span,
+}
+
+/// `pump[i].Up`
+#[derive(Debug)]
+pub struct Path {
+    pub segments: Vec<Segment>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Segment {
+    pub name: Name,
+    pub index: Option<Expr>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ExprKind {
+    Number {
+        value: f64,
+        whole: bool,
+    },
+    Bool(bool),
+    Text(String),
+    Tokens(Path),
+    Path(Path),
+    Call(Path, Vec<Argument>),
+    Group(Box<Expr>),
+    Negate(Box<Expr>),
+    Not(Box<Expr>),
+    Binary {
+        op: BinaryOp,
+        left: Box<Expr>,
+        right: Box<Expr>,
+    },
+    If {
+        condition: Box<Expr>,
+        then: Box<Expr>,
+        otherwise: Box<Expr>,
+    },
+    /// `2 h`, or `2 per h`.
+    Measured {
+        value: Box<Expr>,
+        unit: Name,
+        per: bool,
+    },
+    /// Stands in for what has already been reported.
+    Invalid,
+}
+
+#[derive(Debug)]
+pub enum Argument {
+    Positional(Expr),
+    /// `shape: 2`, or a mixture's `0.3: D`.
+    Labelled(Expr, Expr),
+    Binder(Binder),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BinaryOp {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Power,
+    Equal,
+    Unequal,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    And,
+    Or,
+}
+
+impl BinaryOp {
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Multiply => "*",
+            Self::Divide => "/",
+            Self::Remainder => "%",
+            Self::Power => "^",
+            Self::Equal => "==",
+            Self::Unequal => "!=",
+            Self::Less => "<",
+            Self::AtMost => "<=",
+            Self::Greater => ">",
+            Self::AtLeast => ">=",
+            Self::And => "and",
+            Self::Or => "or",
+        }
+    }
+
+    pub fn compares(self) -> bool {
+        matches!(self, Self::Equal | Self::Unequal | Self::Less | Self::AtMost | Self::Greater | Self::AtLeast)
+    }
+}
+
+impl ClauseKind {
+    pub fn word(&self) -> &'static str {
+        match self {
+            Self::After(_) => "after",
+            Self::Immediate => "immediate",
+            Self::When(_) => "when",
+            Self::Unless(_) => "unless",
+            Self::Priority(_) => "priority",
+            Self::Weight(_) => "weight",
+            Self::Memory(_) => "memory",
+            Self::Resets(_) => "resets",
+            Self::Servers(_) => "servers",
+            Self::Phases(_) => "phases",
+        }
+    }
+}
+
+impl Path {
+    /// The path's name, if it is nothing more than one.
+    pub fn plain(&self) -> Option<&Name> {
+        match &self.segments[..] {
+            [Segment { name, index: None, .. }] => Some(name),
+            _ => None,
+        }
+    }
+}
+
+impl Expr {
+    /// The expression's name, if it is nothing more than one.
+    pub fn plain(&self) -> Option<&Name> {
+        match &self.kind {
+            ExprKind::Path(path) => path.plain(),
+            _ => None,
+        }
+    }
+}
+
+impl Argument {
+    pub fn span(&self) -> Span {
+        match self {
+            Self::Positional(value) => value.span,
+            Self::Labelled(label, value) => label.span.to(value.span),
+            Self::Binder(binder) => binder.variable.span.to(binder.to.span),
+        }
+    }
+}
