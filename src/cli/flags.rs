@@ -9,13 +9,30 @@ use super::console;
 use crate::check::units::Unit;
 use crate::compile::{Error, Net, Source};
 use crate::numeric::short;
-use crate::runtime::Options;
+use crate::runtime::{Method, Options};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Format {
     Table,
     Csv,
     Json,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum MethodName {
+    /// Second-order proxels, extrapolated to step zero
+    Proxel,
+    /// Event simulation, with 95% intervals
+    Simulate,
+}
+
+impl From<MethodName> for Method {
+    fn from(name: MethodName) -> Self {
+        match name {
+            MethodName::Proxel => Self::Proxel,
+            MethodName::Simulate => Self::Simulate,
+        }
+    }
 }
 
 #[derive(Args)]
@@ -38,15 +55,24 @@ pub struct SolveFlags {
     /// How many evenly spaced times to report [default: 10]
     #[arg(long, value_name = "N", conflicts_with = "at", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     points: Option<u32>,
-    /// The largest error, as a share of each measure's largest reported magnitude
-    #[arg(long, value_name = "X", default_value = "1e-4", value_parser = tolerance, allow_negative_numbers = true)]
-    tol: f64,
+    /// The largest error, as a share of each measure's largest reported magnitude [default: 1e-4]
+    #[arg(long, value_name = "X", value_parser = tolerance, allow_negative_numbers = true)]
+    pub tol: Option<f64>,
     /// Make one pass at this step, with no error estimate
     #[arg(long, value_name = "H", value_parser = Time::parse, allow_hyphen_values = true)]
     step: Option<Time>,
     /// Give every clock the same step, however slow it is
     #[arg(long)]
     one_step: bool,
+    /// The algorithm
+    #[arg(long, value_enum, default_value = "proxel")]
+    method: MethodName,
+    /// Stop after this many histories, such as 100000 or 1e6
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Simulation")]
+    runs: Option<u64>,
+    /// Picks the random numbers [default: 1]
+    #[arg(long, value_name = "N", help_heading = "Simulation")]
+    seed: Option<u64>,
     #[command(flatten)]
     pub limits: LimitFlags,
 }
@@ -89,7 +115,10 @@ impl SolveFlags {
             times: self.at.iter().map(|time| time.in_unit_of(net)).collect::<Result<_, _>>()?,
             until: self.until.map(|time| time.in_unit_of(net)).transpose()?,
             points: self.points.map_or(defaults.points, |points| points as usize),
-            tolerance: self.tol,
+            tolerance: self.tol.unwrap_or(defaults.tolerance),
+method: self.method.into(),
+runs: self.runs,
+seed: self.seed.unwrap_or(defaults.seed),
             step: self.step.map(|time| time.in_unit_of(net)).transpose()?,
             clock_steps: !self.one_step,
             ..defaults
@@ -159,6 +188,11 @@ pub fn tolerance(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|tolerance| *tolerance > 0.0 && *tolerance < 1.0)
         .ok_or("a tolerance lies between 0 and 1, such as 1e-4".into())
+}
+
+fn count(text: &str) -> Result<u64, String> {
+    let number = text.replace('_', "").parse().ok().filter(|number: &f64| (2.0..=1e18).contains(number) && number.fract() == 0.0);
+    number.map(|number| number as u64).ok_or("a count is a whole number, 2 or more, such as 100000 or 1e6".into())
 }
 
 fn seconds(text: &str) -> Result<f64, String> {

@@ -17,5 +17,5 @@ pub use clocks::DistId;
 pub use frame::{Axes, BORN, Due, Frame, FrameId, Frames, Move, Trigger};
 pub use markings::MarkingId;
 pub use print::print;
-pub use program::{Channel, Program, Timing, Watch};
+pub use program::{Program, Timing};
 pub use table::{Chance, FixedTable, HazardTable};

@@ -9,25 +9,7 @@ use super::markings::{MarkingId, Markings};
 use super::vanishing::{Game, Settled};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::dist::Dist;
-use crate::model::{Fault, Model, RewardId, TransitionId};
-
-/// A reward that the runtime follows.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Channel {
-    pub reward: RewardId,
-    /// Whether it adds up over time, or is read at each instant.
-    pub cumulative: bool,
-}
-
-/// What a program is lowered to observe.
-#[derive(Clone, Default)]
-pub struct Watch {
-    pub channels: Vec<Channel>,
-    /// Nothing fires in a marking where this reward's rate is not zero.
-    pub stop: Option<RewardId>,
-    /// Whether marking number `m` has a channel of its own, numbered `channels.len() + m`.
-    pub markings: bool,
-}
+use crate::model::{Fault, Model, PlaceId, RewardId, TransitionId, Watch};
 
 /// A timed transition that is enabled in a marking.
 #[derive(Clone, Copy)]
@@ -114,7 +96,7 @@ impl<'m> Program<'m> {
             model.transitions.iter().map(|transition| ClockPlan::new(transition, &mut dists)).collect();
         let mut program = Self {
             model,
-            game: Game::new(model, &watch.channels, &clocks),
+            game: Game::new(model, &watch, &clocks),
             peaks: vec![Peak::default(); watch.channels.len()],
             watch,
             clocks,
@@ -132,7 +114,7 @@ impl<'m> Program<'m> {
             tokens: Vec::new(),
         };
         let settled = program.game.settle(&model.initial_tokens(), None, &[]);
-        let settled = settled.map_err(|stuck| model.locate(stuck.fault, &stuck.tokens, &stuck.firings))?;
+        let settled = settled.map_err(|stuck| model.locate(stuck.fault, &stuck.firings))?;
         program.start = program.store(settled, None);
         Ok(program)
     }
@@ -184,15 +166,11 @@ impl<'m> Program<'m> {
         if self.is_complete() {
             return (seen.rate, seen.impulse);
         }
-        let reward = &self.model.rewards[watched.reward];
-        let bound = |range: crate::model::interval::Interval| {
-            Some(range.low.abs().max(range.high.abs())).filter(|x| x.is_finite()).unwrap_or(1.0)
-        };
-        let impulses = reward.impulses.iter().map(|(_, amount)| bound(amount.expr.range_over_markings()));
-        (seen.rate.max(bound(reward.rate_range())), impulses.fold(seen.impulse, f64::max))
-    }
+        let (rate, impulse) = self.model.rewards[watched.reward].rough_peaks();
+(seen.rate.max(rate), seen.impulse.max(impulse))
+}
 
-    /// Lowers a marking if need be, and returns the numbers of its activities, ordered by transition.
+/// Lowers a marking if need be, and returns the numbers of its activities, ordered by transition.
     pub fn lower(&mut self, marking: MarkingId) -> Result<Range<usize>, Fault> {
         if self.states[marking as usize].lowered.is_none() {
             let mut tokens = std::mem::take(&mut self.tokens);
@@ -213,15 +191,8 @@ impl<'m> Program<'m> {
     }
 
     fn lower_state(&mut self, marking: MarkingId, tokens: &[u32]) -> Result<(), Fault> {
-        let rate = |reward: RewardId| {
-            let reward = &self.model.rewards[reward];
-            reward
-                .rates
-                .iter()
-                .map(|rate| rate.finite(tokens, || format!("`{}`", reward.name)))
-                .sum::<Result<f64, Fault>>()
-        };
-        for (index, channel) in self.watch.channels.iter().enumerate() {
+        let rate = |reward: RewardId| self.model.rewards[reward].rate(tokens);
+for (index, channel) in self.watch.channels.iter().enumerate() {
             let value = rate(channel.reward)?;
             self.peaks[index].note(value, 0.0);
             self.amounts.extend((value != 0.0).then_some((index, value)));
@@ -258,6 +229,24 @@ impl<'m> Program<'m> {
             }));
         }
         Ok(())
+    }
+
+    /// Whether the watch stops in a lowered marking. Its condition is the first channel.
+    pub fn is_stop(&self, marking: MarkingId) -> bool {
+        self.watch.stop.is_some() && !self.rates(marking).is_empty()
+    }
+
+    /// The place that firings on the way to a marking keep filling, with nothing in sight to stop them.
+    pub fn growing_place(&self, marking: MarkingId) -> Option<PlaceId> {
+        let tokens = self.tokens(marking);
+        let ancestors = std::iter::successors(self.states[marking as usize].parent, |parent| self.states[parent.0 as usize].parent);
+        let covered = ancestors.map(|parent| self.tokens(parent.0)).find(|earlier| earlier.iter().zip(&tokens).all(|(then, now)| then <= now))?;
+        let is_capped = |place: PlaceId| {
+            let fillers = self.model.transitions.iter().filter(|transition| transition.outputs.iter().any(|arc| arc.place == place));
+            let mut fillers = fillers.filter(|transition| transition.inputs.iter().all(|arc| arc.place != place));
+            fillers.any(|filler| filler.inhibitors.iter().any(|arc| arc.place == place) || filler.guard.iter().any(|guard| guard.expr.places().contains(&place)))
+        };
+        (0..tokens.len()).filter(|&place| tokens[place] > covered[place]).max_by_key(|&place| tokens[place]).filter(|&place| !is_capped(place))
     }
 
     /// Empty for a marking that has not been lowered.
@@ -308,7 +297,7 @@ impl<'m> Program<'m> {
             .filter(|other| matches!(other.timing, Timing::Clock(_)));
         let running: Vec<TransitionId> = clocked.map(|other| other.transition).collect();
         let settled = self.game.settle(&self.tokens, Some(activity.transition), &running).map_err(|stuck| {
-            self.model.locate(stuck.fault, &stuck.tokens, &[self.firings_to(marking), stuck.firings].concat())
+            self.model.locate(stuck.fault, &[self.firings_to(marking), stuck.firings].concat())
         })?;
         if let Timing::Rate(rate) = activity.timing {
             for &(channel, amount) in &settled.impulses {
@@ -379,7 +368,7 @@ impl<'m> Program<'m> {
 
     /// Adds a marking, and the way to it, to a fault that showed there.
     pub fn locate(&self, fault: Fault, marking: MarkingId) -> Fault {
-        self.model.locate(fault, &self.tokens(marking), &self.firings_to(marking))
+        self.model.locate(fault, &self.firings_to(marking))
     }
 
     fn firings_to(&self, marking: MarkingId) -> Vec<TransitionId> {

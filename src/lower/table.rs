@@ -95,8 +95,16 @@ impl HazardTable {
         (early, self.cell(self.age(age), self.age(age + 1)).0)
     }
 
+    /// The early and the late chance after running for any `time` of two steps or more.
+    pub fn chances_at(&self, time: f64) -> (Chance, Chance) {
+        // A step can drown in the rounding of a very old age. There the chances are in proportion to it.
+        let width = self.step.max(1e-8 * time);
+        let narrowed = |chance: Chance| if width == self.step { chance } else { Chance::of(chance.fire * self.step / width, chance.stay + chance.fire * (1.0 - self.step / width)) };
+        (narrowed(self.cell(time - width, time).1), narrowed(self.cell(time, time + width).0))
+    }
+
     /// The late chance at the age `from`, and the early chance at the age `to`, one step later.
-    pub fn cell(&self, from: f64, to: f64) -> (Chance, Chance) {
+    fn cell(&self, from: f64, to: f64) -> (Chance, Chance) {
         let (first, last) = (self.dist.cumulative_hazard(from), self.dist.cumulative_hazard(to));
         if first == last || first.is_infinite() {
             return if first.is_finite() { (Chance::NEVER, Chance::NEVER) } else { (Chance::SURELY, Chance::SURELY) };

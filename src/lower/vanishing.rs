@@ -11,9 +11,8 @@ use smallvec::SmallVec;
 
 use super::clocks::ClockPlan;
 use super::markings::{MarkingId, Markings};
-use super::program::Channel;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::{Fault, Formula, Memory, Model, TransitionId};
+use crate::model::{Fault, Formula, Memory, Model, PlaceId, TransitionId, Watch};
 
 /// The most markings that the immediates after one firing may pass through.
 const MAX_MARKINGS: usize = 250_000;
@@ -22,6 +21,8 @@ const MAX_WORK: usize = 300_000_000;
 
 pub struct Game<'m> {
     model: &'m Model,
+    /// The places that nothing reads. They are kept empty, so that a mere counter adds no markings.
+    unread: Vec<PlaceId>,
     /// The transitions that are immediate in some marking.
     instant: Vec<TransitionId>,
     /// The transitions whose clocks pause.
@@ -38,10 +39,9 @@ pub struct Settled {
     pub impulses: Vec<(usize, f64)>,
 }
 
-/// A fault, with the marking where it showed and the firings that led there.
+/// A fault, with the firings that led to it.
 pub struct Stuck {
     pub fault: Fault,
-    pub tokens: Vec<u32>,
     pub firings: Vec<TransitionId>,
 }
 
@@ -61,9 +61,9 @@ struct Graph {
 }
 
 impl<'m> Game<'m> {
-    pub fn new(model: &'m Model, channels: &[Channel], clocks: &[Option<ClockPlan>]) -> Self {
+    pub fn new(model: &'m Model, watch: &Watch, clocks: &[Option<ClockPlan>]) -> Self {
         let mut impulses = vec![Vec::new(); model.transitions.len()];
-        for (index, channel) in channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
+        for (index, channel) in watch.channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
             model.rewards[channel.reward].impulses.iter().for_each(|(id, amount)| impulses[*id].push((index, amount)));
         }
         let ids = || 0..model.transitions.len();
@@ -72,7 +72,13 @@ impl<'m> Game<'m> {
             (delay, _) => !delay.as_ref().is_some_and(|delay| delay.is_exponential()),
         });
         let pausing = ids().filter(|&id| clocks[id].as_ref().is_some_and(|clock| clock.pauses)).collect();
-        Self { model, instant: instant.collect(), pausing, impulses, work: Cell::new(0) }
+        let mut unread = vec![!watch.every_place; model.places.len()];
+        let rewards = watch.channels.iter().map(|channel| &model.rewards[channel.reward]);
+        let formulas = rewards.flat_map(|reward| reward.rates.iter().chain(reward.impulses.iter().map(|impulse| &impulse.1)));
+        let read = model.transitions.iter().flat_map(|transition| transition.reads()).chain(formulas.flat_map(|formula| formula.expr.places()));
+        read.for_each(|place| unread[place] = false);
+        let unread = (0..unread.len()).filter(|&place| unread[place]).collect();
+        Self { model, unread, instant: instant.collect(), pausing, impulses, work: Cell::new(0) }
     }
 
     /// Fires `fired`, if there is one, in a marking where the clocks `running` run, and then every immediate.
@@ -83,18 +89,15 @@ impl<'m> Game<'m> {
         running: &[TransitionId],
     ) -> Result<Settled, Stuck> {
         let (mut tokens, mut restarts, mut impulses) = (Vec::new(), Vec::new(), Vec::new());
-        let stuck = |fault, tokens: &[u32], fired: Option<TransitionId>| Stuck {
-            fault,
-            tokens: tokens.to_vec(),
-            firings: fired.into_iter().collect(),
-        };
-        match fired {
+        let stuck = |fault, fired: Option<TransitionId>| Stuck { fault, firings: fired.into_iter().collect() };
+match fired {
             Some(id) => self
                 .fire(id, 1.0, before, running, (&mut tokens, &mut restarts, &mut impulses))
-                .map_err(|fault| stuck(fault, before, None))?,
+                .map_err(|fault| stuck(fault, None))?,
             None => before.clone_into(&mut tokens),
         }
-        if self.choices(&tokens).map_err(|fault| stuck(fault, &tokens, fired))?.is_empty() {
+ self.forget(&mut tokens);
+        if self.choices(&tokens).map_err(|fault| stuck(fault, fired))?.is_empty() {
             return Ok(Settled { outcomes: smallvec::smallvec![(1.0, tokens, restarts)], impulses });
         }
         let after_first = |stuck: Stuck| Stuck { firings: fired.into_iter().chain(stuck.firings).collect(), ..stuck };
@@ -108,13 +111,18 @@ impl<'m> Game<'m> {
         let mut tokens = before.to_vec();
         let mut firings: Vec<TransitionId> =
             fired.filter(|&id| self.model.transitions[id].fire(before, &mut tokens).is_ok()).into_iter().collect();
-        if let Some(graph) = (tokens != goal).then(|| self.graph(&tokens, Vec::new(), &[]).ok()).flatten()
+        self.forget(&mut tokens);
+ if let Some(graph) = (tokens != goal).then(|| self.graph(&tokens, Vec::new(), &[]).ok()).flatten()
             && let Some(end) = graph.nodes.iter().position(|node| graph.markings.tokens(node.marking) == goal)
         {
             firings.extend(graph.route(end));
         }
         firings
     }
+
+    fn forget(&self, tokens: &mut [u32]) {
+ self.unread.iter().for_each(|&place| tokens[place] = 0);
+}
 
     /// Writes the marking after a firing, and adds the clocks that it restarts and `share` of its impulses.
     fn fire(
@@ -128,6 +136,7 @@ impl<'m> Game<'m> {
         let transition = &self.model.transitions[id];
         self.work.set(self.work.get() + before.len());
         transition.fire(before, after)?;
+        self.forget(after);
         for &(channel, amount) in &self.impulses[id] {
             impulses.push((channel, share * amount.finite(before, || format!("the reward on `{}`", transition.name))?));
         }
@@ -165,7 +174,7 @@ impl<'m> Game<'m> {
             }
             graph.markings.unpack(graph.nodes[at].marking, &mut tokens);
             if let Err(fault) = self.expand(&mut graph, &mut index, at, &tokens, running) {
-                return Err(Stuck { fault, tokens, firings: graph.route(at) });
+                return Err(Stuck { fault, firings: graph.route(at) });
             }
             at += 1;
         }
@@ -232,7 +241,7 @@ impl<'m> Game<'m> {
             .hint("give one of them a delay, or a guard that ends the loop; a way out needs the same priority or a higher one");
         Err(Stuck {
             fault: Box::new(fault),
-            tokens: graph.markings.tokens(graph.nodes[entry].marking),
+            
             firings: graph.route(entry),
         })
     }
@@ -242,7 +251,7 @@ impl<'m> Game<'m> {
         let fault = self.blame("immediate transitions do not settle", &route[route.len().saturating_sub(100)..])
             .note(format!("they pass through {} markings or more with no time passing", graph.nodes.len()))
             .hint("make each take tokens that it does not put back, or give them distinct priorities if their order is of no account");
-        Stuck { fault: Box::new(fault), tokens: graph.markings.tokens(graph.nodes[0].marking), firings: Vec::new() }
+        Stuck { fault: Box::new(fault),  firings: Vec::new() }
     }
 
     fn blame(&self, message: &str, fired: &[TransitionId]) -> Diagnostic {

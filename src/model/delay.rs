@@ -221,6 +221,12 @@ impl Delay {
         if let DelayKind::Constant(dist) = &*self.kind { Some(dist) } else { None }
     }
 
+    /// Every formula in the delay, however deep.
+    pub fn formulas(&self) -> Vec<&Formula> {
+        let (own, parts) = self.kind.parts();
+        own.into_iter().chain(parts.into_iter().flat_map(Self::formulas)).collect()
+    }
+
     /// Whether the delay is exponential in every marking, and so needs no clock.
     pub fn is_exponential(&self) -> bool {
         match &*self.kind {

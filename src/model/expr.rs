@@ -219,6 +219,13 @@ impl Expr {
         self.kind().children().for_each(|child| child.walk(visit));
     }
 
+    /// The places that the expression reads.
+    pub fn places(&self) -> Vec<PlaceId> {
+        let mut found = Vec::new();
+        self.walk(&mut |part| found.extend(if let Kind::Tokens(place) = part.kind() { Some(*place) } else { None }));
+        found
+    }
+
     /// The variables that the expression reads, in order, each once.
     pub fn variables(&self) -> Vec<usize> {
         let mut found = std::collections::BTreeSet::new();

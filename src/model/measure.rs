@@ -2,7 +2,7 @@
 
 use super::expr::Expr;
 use super::interval::Interval;
-use super::{Formula, Model, TransitionId};
+use super::{Fault, Formula, Model, TransitionId};
 use crate::source::Span;
 
 pub type RewardId = usize;
@@ -59,6 +59,26 @@ pub struct Expectation {
     pub value: f64,
 }
 
+/// A reward that a solver follows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Channel {
+    pub reward: RewardId,
+    /// Whether it adds up over time, or is read at each instant.
+    pub cumulative: bool,
+}
+
+/// What one solver observes.
+#[derive(Clone, Default)]
+pub struct Watch {
+    pub channels: Vec<Channel>,
+    /// Nothing fires in a marking where this reward's rate is not zero. It is then the only channel.
+    pub stop: Option<RewardId>,
+    /// Whether each marking has a channel of its own, after `channels`.
+    pub markings: bool,
+    /// Whether to count the tokens even of places that nothing reads.
+    pub every_place: bool,
+}
+
 impl QuantityKind {
     pub fn is_timeless(self) -> bool {
         matches!(self, Self::Steady | Self::TimeTo)
@@ -66,6 +86,20 @@ impl QuantityKind {
 }
 
 impl Reward {
+    pub fn rate(&self, tokens: &[u32]) -> Result<f64, Fault> {
+        self.rates.iter().map(|rate| rate.finite(tokens, || format!("`{}`", self.name))).sum()
+    }
+
+    /// The largest magnitudes of the rate and of an impulse. Where there is no bound, one token's worth stands in.
+    pub fn rough_peaks(&self) -> (f64, f64) {
+        let peak = |formula: &Formula| {
+            let size = |range: Interval| Some(range.low.abs().max(range.high.abs())).filter(|size| size.is_finite());
+            let one_token = || size(formula.expr.range(&|_| Interval::new(0.0, 1.0), &|_| Interval::ANY)).map(|size| size.max(1.0));
+            size(formula.expr.range_over_markings()).or_else(one_token).unwrap_or(1.0)
+        };
+        (self.rates.iter().map(peak).fold(0.0, |sum, peak| sum + peak), self.impulses.iter().map(|impulse| peak(&impulse.1)).fold(0.0, f64::max))
+    }
+
     pub fn rate_range(&self) -> Interval {
         let ranges = self.rates.iter().map(|rate| rate.expr.range_over_markings());
         ranges.fold(Interval::exactly(0.0), |sum, range| Interval::new(sum.low + range.low, sum.high + range.high))

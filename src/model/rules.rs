@@ -1,7 +1,7 @@
 //! The token game: when a transition is enabled, what its firing does, and what can go wrong.
 
 use super::dist::Dist;
-use super::{Arc, Formula, Model, Transition, TransitionId};
+use super::{Arc, Formula, Model, PlaceId, Transition, TransitionId};
 use crate::diagnostic::{Code, Diagnostic, join_names};
 use crate::numeric::short;
 
@@ -118,6 +118,14 @@ impl Transition {
         })
     }
 
+    /// Every place whose tokens bear on when the transition fires, or on what it does.
+    pub fn reads(&self) -> Vec<PlaceId> {
+        let arcs = || self.inputs.iter().chain(&self.inhibitors);
+        let formulas = arcs().chain(&self.outputs).map(|arc| &arc.count).chain(&self.guard).chain(&self.servers).chain([&self.weight]);
+        let formulas = formulas.chain(self.delay.iter().flat_map(|delay| delay.formulas()));
+        arcs().map(|arc| arc.place).chain(formulas.flat_map(|formula| formula.expr.places())).collect()
+    }
+
     /// Whether the transition, once enabled in this marking, fires before any time passes.
     pub fn is_immediate(&self, tokens: &[u32]) -> Result<bool, Fault> {
         match &self.delay {
@@ -130,10 +138,18 @@ impl Transition {
 impl Model {
     /// Of the transitions `due` at one instant, those that can fire first, each with its probability.
     pub fn choose(&self, due: &[TransitionId], tokens: &[u32]) -> Result<Vec<(TransitionId, f64)>, Fault> {
+        let mut choices = Vec::new();
+        self.choose_into(due, tokens, &mut choices).map(|()| choices)
+    }
+
+    /// [`Self::choose`], into a list that is reused.
+    pub fn choose_into(&self, due: &[TransitionId], tokens: &[u32], choices: &mut Vec<(TransitionId, f64)>) -> Result<(), Fault> {
         let top = due.iter().map(|&id| self.transitions[id].priority).max();
         let rivals = || due.iter().copied().filter(|&id| Some(self.transitions[id].priority) == top);
-        let mut choices =
-            rivals().map(|id| Ok((id, self.transitions[id].weight(tokens)?))).collect::<Result<Vec<_>, Fault>>()?;
+        choices.clear();
+        for id in rivals() {
+            choices.push((id, self.transitions[id].weight(tokens)?));
+        }
         choices.retain(|choice| choice.1 > 0.0);
         if let (true, Some(first)) = (choices.is_empty(), rivals().next()) {
             let names = join_names(rivals().take(8).map(|id| &self.transitions[id].name), "or");
@@ -144,16 +160,22 @@ impl Model {
         let largest = choices.iter().map(|choice| choice.1).fold(0.0, f64::max);
         let total: f64 = choices.iter().map(|choice| choice.1 / largest).sum();
         choices.iter_mut().for_each(|choice| choice.1 = choice.1 / largest / total);
-        Ok(choices)
+        Ok(())
     }
 
-    /// Adds to a fault the marking in which it showed, and firings that lead there from the start.
-    pub fn locate(&self, fault: Fault, tokens: &[u32], firings: &[TransitionId]) -> Fault {
+    /// Adds to a fault the `firings` that lead to it from the start, and the marking where they end.
+    pub fn locate(&self, fault: Fault, firings: &[TransitionId]) -> Fault {
+        let (mut tokens, mut after) = (self.initial_tokens(), Vec::new());
+        for &id in firings {
+            if self.transitions[id].fire(&tokens, &mut after).is_ok() {
+                std::mem::swap(&mut tokens, &mut after);
+            }
+        }
         let way = match firings {
             [] => "that is the initial marking".to_string(),
             _ => format!("reached by firing {}", self.describe_firings(firings)),
         };
-        Box::new(fault.note(format!("in the marking `{}`", self.describe(tokens))).note(way))
+        Box::new(fault.note(format!("in the marking `{}`", self.describe(&tokens))).note(way))
     }
 
     /// `Arrive (3 times), Serve`, shortened in the middle if it is long.

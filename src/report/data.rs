@@ -28,6 +28,7 @@ pub fn stop_name(stop: Stop) -> &'static str {
         Stop::Memory => "memory",
         Stop::Interrupted => "interrupted",
         Stop::Precision => "precision",
+Stop::Runs => "runs",
     }
 }
 
@@ -48,6 +49,9 @@ pub fn json(results: &Results, unit: Option<&str>, seconds: f64) -> Value {
         "step": stats.step, "proxels": stats.proxels, "markings": stats.markings, "lost_mass": stats.lost_mass,
         "passes": stats.passes, "seconds": seconds,
     });
+    if stats.runs > 0 {
+        (value["stats"]["runs"], value["stats"]["firings"]) = (stats.runs.into(), stats.firings.into());
+    }
     value
 }
 

@@ -11,6 +11,8 @@ pub enum Stop {
     Interrupted,
     /// More work would not help: rounding, or the model itself, limits the accuracy.
     Precision,
+    /// The simulator ran as many histories as it was asked to.
+    Runs,
 }
 
 /// How far one pass over the model has got.
@@ -22,6 +24,8 @@ pub struct Progress {
     pub step: Option<f64>,
     pub proxels: u64,
     pub markings: usize,
+    /// The histories simulated so far.
+    pub runs: u64,
 }
 
 /// Owns the clock, the memory gauge and the terminal, so that the solvers need none of them.
@@ -87,6 +91,9 @@ pub struct Stats {
     /// The probability dropped as negligible. It is counted in the errors.
     pub lost_mass: f64,
     pub passes: usize,
+    /// The histories simulated, and the firings in them.
+    pub runs: u64,
+    pub firings: u64,
 }
 
 /// Computes some channels of one program, a little better each time it is asked.

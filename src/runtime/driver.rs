@@ -6,13 +6,15 @@ use std::ops::Range;
 
 use super::control::{Allowed, Estimate, Halt, Monitor, NEGLIGIBLE, Solver, Stats, Stop};
 use super::markov::Markov;
-use super::proxel::{Settings, Transient};
-use super::{Options, Point, Results, Series};
+use super::longrun::MarkovLimit;
+use super::proxel::{LongRun, Transient};
+use super::simulate::Simulator;
+use super::{Method, Options, Point, Results, Series};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::lower::{Channel, Program, Watch};
+use crate::lower::{Program};
 use crate::model::expr::Kind;
 use crate::model::interval::Interval;
-use crate::model::{Fault, Measure, Model, QuantityId, QuantityKind, RewardId};
+use crate::model::{Channel, Watch, Fault, Measure, Model, QuantityId, QuantityKind, RewardId};
 
 /// Report times this far apart get passes of their own, so that an early one does not force a small step on all.
 const SPREAD: f64 = 40.0;
@@ -88,7 +90,7 @@ impl<'a> Driver<'a> {
         };
         let mut watches = BTreeMap::<Question, Watch>::new();
         if options.markings && !times.is_empty() {
-            watches.insert(Question::OverTime, Watch { markings: true, ..Watch::default() });
+            watches.insert(Question::OverTime, Watch { markings: true, every_place: true, ..Watch::default() });
         }
         let (mut channels, mut numbers) = (HashMap::new(), BTreeMap::new());
         for id in measures.iter().flat_map(|measure| measure.expr.variables()).collect::<BTreeSet<_>>() {
@@ -116,13 +118,19 @@ impl<'a> Driver<'a> {
 
     fn add_tasks(&mut self, question: Question, watch: Watch) -> Result<(), Fault> {
         let (model, options, channels) = (self.model, self.options, watch.channels.len());
-        let settings = Settings::from(options);
+        
         let mut add = |solver: Box<dyn Solver + 'a>, times| {
             self.tasks.push(Task { solver, question, times, channels, exhausted: false })
         };
+        let timeless = matches!(question, Question::Steady | Question::TimeTo(_));
+        if options.method == Method::Simulate {
+            let times = (!timeless).then_some(&self.times[..]);
+            add(Box::new(Simulator::new(model, watch, times, options)), 0..times.map_or(1, <[f64]>::len));
+            return Ok(());
+        }
         let program = Program::new(model, watch.clone())?;
-        if matches!(question, Question::Steady | Question::TimeTo(_)) {
-            todo!()
+        if timeless {
+            add(if program.has_clocks() { Box::new(LongRun::new(model, watch, options)?) } else { Box::new(MarkovLimit::new(program)) }, 0..1);
         } else if !program.has_clocks() {
             add(
                 Box::new(Markov::new(program, &self.times, if options.curves { CURVE_POINTS } else { 0 })),
@@ -134,7 +142,7 @@ impl<'a> Driver<'a> {
                 let apart = self.times[..end]
                     .partition_point(|&time| options.step.is_none() && time * SPREAD < self.times[end - 1]);
                 let start = if apart == 1 && self.times[0] == 0.0 { 0 } else { apart };
-                add(Box::new(Transient::new(model, watch.clone(), &self.times[start..end], settings)?), start..end);
+                add(Box::new(Transient::new(model, watch.clone(), &self.times[start..end], options)?), start..end);
                 end = start;
             }
         }
@@ -157,7 +165,7 @@ impl<'a> Driver<'a> {
                 break;
             }
         }
-        if self.needs().worst > 1.0 && self.options.step.is_none() { Err(Stop::Precision.into()) } else { Ok(()) }
+        if self.needs().worst > 1.0 && self.options.step.is_none() { Err(if self.options.method == Method::Simulate { Stop::Runs } else { Stop::Precision }.into()) } else { Ok(()) }
     }
 
     fn task_of(&self, quantity: QuantityId, time: usize) -> Option<usize> {
@@ -347,6 +355,8 @@ impl<'a> Driver<'a> {
             markings: all.markings.max(own.markings),
             lost_mass: all.lost_mass.max(own.lost_mass),
             passes: all.passes + own.passes,
+runs: all.runs.max(own.runs),
+firings: all.firings + own.firings,
         })
     }
 }

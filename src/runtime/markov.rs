@@ -46,7 +46,7 @@ impl Generator for Markings<'_, '_> {
         let done = (self.start + elapsed) / self.horizon;
         Ok(self
             .monitor
-            .check(Progress { done, step: None, proxels: self.work, markings: self.program.marking_count() }, 0)?)
+            .check(Progress { done, step: None, proxels: self.work, markings: self.program.marking_count(), runs: 0 }, 0)?)
     }
 }
 
@@ -162,8 +162,7 @@ impl Solver for Markov<'_> {
             proxels: self.chain.work,
             markings: self.program.marking_count(),
             lost_mass,
-            passes: self.passes,
-        }
+            passes: self.passes, ..Stats::default() }
     }
 
     fn curve(&self) -> &[(f64, Vec<f64>)] {

@@ -4,27 +4,29 @@ mod blame;
 mod chain;
 mod control;
 mod driver;
+mod longrun;
 mod loss;
 mod markov;
 mod options;
 mod proxel;
 mod results;
+mod simulate;
 
 pub use control::{Monitor, Progress, Stats, Stop, Unlimited};
 pub use driver::solve;
 pub use options::{Method, Options};
 pub use results::{Point, Results, Series};
 
-use crate::lower::{Channel, Watch};
-use crate::model::{Fault, Model, QuantityKind};
+
+use crate::model::{Channel, Watch, Fault, Model, QuantityKind};
 
 /// The program that the default solver would run, with at most `limit` markings, and its steps.
 pub fn describe(model: &Model, options: &Options, limit: usize) -> Result<String, Fault> {
-    let mut watch = Watch::default();
+    let mut watch = Watch { every_place: true, ..Watch::default() };
     for quantity in model.measures.iter().flat_map(|measure| measure.expr.variables()).map(|id| model.quantities[id]) {
         let cumulative = matches!(quantity.kind, QuantityKind::Total | QuantityKind::Average | QuantityKind::Steady);
         let channel = Channel { reward: quantity.reward, cumulative };
         watch.channels.extend((!watch.channels.contains(&channel)).then_some(channel));
     }
-    proxel::describe(model, watch, options.report_times(model.horizon), options.into(), limit)
+    proxel::Engine::new(model, watch, &options.report_times(model.horizon).unwrap_or_default(), options)?.describe(limit)
 }

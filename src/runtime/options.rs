@@ -12,6 +12,8 @@ pub enum Method {
     /// Second-order proxels, extrapolated to step zero.
     #[default]
     Proxel,
+    /// Event simulation. Each error is half a 95% interval.
+    Simulate,
 }
 
 /// Start from `Options::default()` and set what you need.
@@ -35,6 +37,10 @@ pub struct Options {
     pub clock_steps: bool,
     /// Also fills each measure's `curve`.
     pub curves: bool,
+    /// The most histories to simulate.
+    pub runs: Option<u64>,
+    /// Picks the simulator's random numbers.
+    pub seed: u64,
 }
 
 impl Default for Options {
@@ -49,6 +55,8 @@ impl Default for Options {
             markings: false,
             clock_steps: true,
             curves: false,
+runs: None,
+seed: 1,
         }
     }
 }
@@ -76,7 +84,11 @@ impl Options {
             Some("the tolerance must lie between 0 and 1")
         } else if self.step.is_some_and(|step| !(step > 0.0 && step.is_finite())) {
             Some("the step must be a positive number")
-        } else {
+        } else if self.runs.is_some_and(|runs| runs < 2) {
+Some("a simulation needs two runs or more")
+} else if self.method == Method::Simulate && self.step.is_some() {
+Some("simulation takes no step")
+} else {
             None
         }
     }
@@ -86,6 +98,7 @@ impl Method {
     pub fn name(self) -> &'static str {
         match self {
             Self::Proxel => "proxel",
+Self::Simulate => "simulate",
         }
     }
 }

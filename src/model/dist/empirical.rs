@@ -38,6 +38,13 @@ impl Empirical {
         &self.durations
     }
 
+    pub(super) fn quantile(&self, probability: f64) -> f64 {
+        let rank = probability * self.ranks[self.ranks.len() - 1];
+        let upper = self.ranks.partition_point(|&other| other < rank).clamp(1, self.ranks.len() - 1);
+        let share = (rank - self.ranks[upper - 1]) / (self.ranks[upper] - self.ranks[upper - 1]);
+        self.durations[upper - 1] + share * (self.durations[upper] - self.durations[upper - 1])
+    }
+
     /// For an `x` strictly inside the support.
     pub(super) fn tails(&self, x: f64) -> (f64, f64) {
         let upper = self.durations.partition_point(|&duration| duration <= x);

@@ -186,7 +186,15 @@ impl Dist {
     /// The age at which the cumulative hazard reaches `level`; infinite if it never does.
     pub fn age_at_hazard(&self, level: f64) -> f64 {
         let (start, end) = self.support();
-        bisect(start, end, |age| self.cumulative_hazard(age) >= level)
+        match *self {
+            Self::Exponential { rate } => level / rate,
+            Self::Weibull { shape, scale } => scale * level.powf(1.0 / shape),
+            Self::Pareto { shape, scale } => scale * (level / shape).exp(),
+            Self::Uniform { min, max } => min - (max - min) * (-level).exp_m1(),
+            Self::Empirical(ref data) => data.quantile(-(-level).exp_m1()),
+            _ if level.is_infinite() => end,
+            _ => bisect(start, end, |age| self.cumulative_hazard(age) >= level),
+        }
     }
 
     pub fn quantile(&self, probability: f64) -> f64 {

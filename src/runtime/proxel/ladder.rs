@@ -64,7 +64,7 @@ impl Ladder {
     pub fn descend(&mut self, survey: &Survey) -> (f64, bool) {
         let natural = self.natural_step();
         let rough = self.last.map_or(self.coarsest / 4.0, |last| last / 4.0);
-        if self.parts.len() <= 1 && rough > 3.0 * natural && survey.cost(self.first(survey)) > COSTLY {
+        if !self.times.is_empty() && self.parts.len() <= 1 && rough > 3.0 * natural && survey.cost(self.first(survey)) > COSTLY {
             (self.grid, self.parts, self.last) =
                 (self.features.grid_for_step(&self.times, rough), Vec::new(), Some(rough));
             return (rough, true);
@@ -94,6 +94,10 @@ impl Ladder {
         self.parts.push(parts);
         self.last = Some(self.grid.unit / parts as f64);
         (self.grid.unit / parts as f64, fresh)
+    }
+
+    pub fn has_begun(&self) -> bool {
+        !self.parts.is_empty()
     }
 
     /// Goes back to the first step on this grid.

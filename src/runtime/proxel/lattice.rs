@@ -94,12 +94,12 @@ impl Lattice {
 
     fn hazards(&mut self, program: &Program, dist: DistId, offset: f64, scale: Option<u16>) -> usize {
         *self.hazard_index.entry((dist, offset.to_bits(), scale)).or_insert_with(|| {
-            let (table, step) = (HazardTable::new(program.dist(dist), offset, self.step), self.step);
+            let table = HazardTable::new(program.dist(dist), offset, self.step);
             self.hazards.push(match scale {
                 None => Hazards::Fine(table),
                 Some(scale) => {
                     let later = self.scales[usize::from(scale)].0.ages[1..].iter();
-                    let later = later.map(|&age| (table.cell(age - step, age).1, table.cell(age, age + step).0));
+                    let later = later.map(|&age| table.chances_at(age));
                     let (early, late) = std::iter::once(table.chances(1)).chain(later).unzip();
                     Hazards::Coarse([early, late])
                 }

@@ -11,13 +11,16 @@ use super::block::Stencil;
 use crate::model::dist::Dist;
 
 const POINTS: usize = 6;
+/// A scale with more nodes than this is never chosen, so they need not be counted.
+pub const MAX_NODES: usize = 20_000;
 /// How much the spacing may grow over a distance of its own length.
 const GRADING: f64 = 0.35;
 
 /// The spacing of nodes that suits some distributions.
 #[derive(Clone)]
 pub struct Scale {
-    /// Ages in order, each with the spacing there. The last is the oldest that needs a node.
+    /// Ages in order, each with the spacing there. Up to the first, the last corner, every step has a node.
+    /// The last is the oldest that needs one.
     spacings: Vec<(f64, f64)>,
     /// Whether that age is the horizon, and not one that clocks hardly ever reach.
     to_horizon: bool,
@@ -32,24 +35,31 @@ pub struct Nodes {
 impl Scale {
     /// `accuracy` is roughly the relative error that one node may cause, and `negligible` the mass that may be lost.
     pub fn new(dists: &[&Dist], horizon: f64, accuracy: f64, negligible: f64) -> Self {
-        let reach = dists.iter().map(|dist| dist.age_at_hazard(-negligible.ln())).fold(0.0, f64::max);
-        let end = reach.min(horizon);
-        let mut ages: Vec<f64> = (0..=48)
-            .map(|part| end * f64::from(part) / 48.0)
-            .chain((6..44).map(|power| end * 0.5f64.powi(power)))
-            .collect();
+        let reach = dists.iter().map(|dist| reach(dist, negligible)).fold(0.0, f64::max);
+        let end = reach.min(horizon).min(1e50);
+        let smooth_from = dists.iter().flat_map(|dist| dist.corners()).filter(|&corner| corner < end + horizon).fold(0.0, f64::max).min(end);
+        let quantiles = dists.iter().flat_map(|dist| [1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999].map(|probability| dist.quantile(probability)));
+        let shortest = dists.iter().map(|dist| dist.quantile(0.5)).fold(end, f64::min) * 1e-12;
+        let halvings = (6..).map(|power| (end - smooth_from) * 0.5f64.powi(power)).take_while(|&gap| gap > shortest);
+        let evenly = (0..=48).map(|part| (end - smooth_from) * f64::from(part) / 48.0);
+        let mut ages: Vec<f64> = evenly.chain(halvings).map(|gap| smooth_from + gap).chain(quantiles.filter(|age| (smooth_from..end).contains(age))).collect();
         ages.sort_by(f64::total_cmp);
         let mut spacings: Vec<(f64, f64)> = ages.into_iter().map(|age| (age, end / 5.0)).collect();
         for dist in dists {
-            let aheads = [0.1, 0.5, 0.9].map(|probability| dist.quantile(probability).min(horizon));
-            let allowed = accuracy * dist.tails(horizon).0;
+            let aheads = [0.1, 0.5, 0.9].map(|probability| dist.quantile(probability).min(horizon).min(1e50));
+            let allowed = accuracy * dist.tails(horizon.min(1e50)).0;
             for (age, spacing) in &mut spacings {
-                while *spacing > end * 1e-12
-                    && aheads.iter().any(|&ahead| roughness(dist, *age, *spacing, ahead) > allowed)
-                {
+                // Far wider stencils would step over the whole distribution and see nothing of it.
+                *spacing = spacing.min(*age + aheads[2]);
+                let start = |spacing: f64| (*age - 2.5 * spacing).max(smooth_from);
+                let weight = dist.tails(*age).1;
+                while *spacing > shortest && aheads.iter().any(|&ahead| weight * roughness(dist, start(*spacing), *spacing, ahead) > allowed) {
                     *spacing *= 0.85;
                 }
             }
+        }
+        if smooth_from > 0.0 {
+            spacings[0].1 = 0.0;
         }
         for (from, to) in
             (1..spacings.len()).map(|to| (to - 1, to)).chain((1..spacings.len()).rev().map(|from| (from, from - 1)))
@@ -62,7 +72,7 @@ impl Scale {
     fn spacing(&self, age: f64) -> f64 {
         let next = self.spacings.partition_point(|point| point.0 <= age).clamp(1, self.spacings.len() - 1);
         let ((from, narrow), (to, wide)) = (self.spacings[next - 1], self.spacings[next]);
-        narrow + (wide - narrow) * ((age - from) / (to - from)).min(1.0)
+        if age < from { 0.0 } else { narrow + (wide - narrow) * ((age - from) / (to - from)).min(1.0) }
     }
 
     /// The oldest age that needs a node.
@@ -74,6 +84,9 @@ impl Scale {
     pub fn nodes(&self, step: f64, density: f64) -> Nodes {
         let (mut ages, mut age) = (vec![step], 2.0 * step);
         while ages[ages.len() - 1] < self.end() || ages.len() <= POINTS {
+            if ages.len() > MAX_NODES {
+ break;
+}
             ages.push(age);
             age += (self.spacing(age) / density).max(step);
         }
@@ -81,37 +94,42 @@ impl Scale {
     }
 }
 
-/// The error from crossing one node at `age`, in the probability of firing within `ahead` from there.
-fn roughness(dist: &Dist, age: f64, spacing: f64, ahead: f64) -> f64 {
-    let start = (age - 2.5 * spacing).max(0.0);
+/// The age past which a clock spends a `negligible` share of its time, and which as little of its mass reaches.
+fn reach(dist: &Dist, negligible: f64) -> f64 {
+    let (median, mut age) = (dist.quantile(0.5), dist.age_at_hazard(-negligible.ln()));
+    while age * dist.tails(age).1 > 10.0 * negligible * median && age < 1e40 * median {
+        age *= 1.1;
+    }
+    age
+}
+
+/// The error from crossing one of the nodes from `start` on, in the probability of firing within `ahead`.
+fn roughness(dist: &Dist, start: f64, spacing: f64, ahead: f64) -> f64 {
     let fires = |age: f64| -(dist.cumulative_hazard(age) - dist.cumulative_hazard(age + ahead)).exp_m1();
     let binomials = [1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0];
-    let sixth_difference: f64 =
-        (0..).zip(binomials).map(|(point, binomial)| binomial * fires(start + f64::from(point) * spacing)).sum();
-    dist.tails(age).1 * sixth_difference.abs() / 60.0
+    let sixth_difference: f64 = (0..).zip(binomials).map(|(point, binomial)| binomial * fires(start + f64::from(point) * spacing)).sum();
+    sixth_difference.abs() / 60.0
 }
 
 impl Nodes {
     /// The map that ages every node by one step.
     pub fn ageing(&self, step: f64) -> Stencil {
         let count = self.ages.len();
-        let mut matrix = vec![0.0; count * count];
-        matrix[count] = 1.0;
+        let mut entries = vec![(1, 0, 1.0)];
         for from in 1..count {
-            let age = self.ages[from] + step;
+            let gap = |node: usize| self.ages[from] - self.ages[node] + step;
             // Near a last node that hardly anything reaches, ever shorter stencils are stable where a lopsided
             // one is not. No mass has time to pass a node at the horizon, so there accuracy comes first.
             let older = count - 1 - from;
             let points = if self.to_horizon { POINTS } else { (2 * older).clamp(1, POINTS) };
             let first = (from + 1).saturating_sub(points.div_ceil(2)).clamp(1, count - points);
-            for to in first..first + points {
-                let others = (first..first + points).filter(|&other| other != to);
-                let weight: f64 =
-                    others.map(|other| (age - self.ages[other]) / (self.ages[to] - self.ages[other])).product();
-                matrix[to * count + from] = if weight.abs() < 1e-13 { 0.0 } else { weight };
+            let nodes = if older > 0 && gap(from + 1).abs() < 1e-9 * step { from + 1..from + 2 } else { first..first + points };
+            for to in nodes.clone() {
+                let others = nodes.clone().filter(|&other| other != to);
+                entries.push((to, from, others.map(|other| gap(other) / (self.ages[to] - self.ages[other])).product()));
             }
         }
-        Stencil::new(matrix.chunks(count))
+        Stencil::square(count, entries)
     }
 }
 

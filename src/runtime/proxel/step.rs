@@ -178,7 +178,7 @@ impl<'a, 'm> Stepper<'a, 'm> {
         for original in (piece.block.fine_rank() as u16..piece.weights.len() as u16).filter(|&axis| !keep(axis)) {
             let axis = original - dropped;
             let factors = self.node_factors(piece, usize::from(axis));
-            piece.block = Rc::new(piece.block.along(usize::from(axis), &Stencil::new([&factors[..]])));
+            piece.block = Rc::new(piece.block.along(usize::from(axis), &Stencil::sum(&factors)));
             piece.weights.remove(usize::from(axis));
             piece.axes.iter_mut().filter(|later| **later > axis).for_each(|later| *later -= 1);
             dropped += 1;

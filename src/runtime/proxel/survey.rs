@@ -4,10 +4,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::grid::Features;
-use super::scale::Scale;
-use crate::lower::{DistId, Frames, Program, Timing, Watch};
+use super::scale::{MAX_NODES, Scale};
+use crate::lower::{DistId, Frames, Program, Timing};
 use crate::model::dist::Dist;
-use crate::model::{Fault, Model, TransitionId};
+use crate::model::{Watch, Fault, Model, TransitionId};
 
 /// How many markings and frames are looked at.
 const MARKINGS: usize = 2_000;
@@ -15,11 +15,20 @@ const FRAMES: usize = 6_000;
 /// What a frame costs per step, and what each coarse axis adds to the cost of a number, in proxels.
 const FRAME_COST: f64 = 300.0;
 const NODE_COST: f64 = 0.7;
+/// What a proxel costs in the long run, where it is written out as a state of a chain.
+const WRITING_OUT: f64 = 2000.0;
 /// A pass that costs less than this is not worth the further error of coarse scales.
 const CHEAP: f64 = 1e7;
 
 /// The clocks on each axis of a frame, with whether the axis has only one live age.
 type Layout = Vec<(Vec<TransitionId>, bool)>;
+
+/// How far ahead a net is solved.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Span {
+    Until(f64),
+    LongRun,
+}
 
 pub struct Survey {
     pub features: Features,
@@ -30,13 +39,15 @@ pub struct Survey {
     dists: Vec<Vec<Dist>>,
     /// The coarse scales, each with its clocks.
     pub scales: Vec<(Scale, Vec<TransitionId>)>,
-    horizon: f64,
+    span: Span,
+    /// For the long run, a time that no clock outlives.
+    pub horizon: f64,
     /// Whether some clock's distribution depends on the marking.
     pub varies: bool,
 }
 
 impl Survey {
-    pub fn new(model: &Model, watch: &Watch, horizon: f64) -> Result<Self, Fault> {
+    pub fn new(model: &Model, watch: &Watch, span: Span) -> Result<Self, Fault> {
         let mut frames = Frames::new(Program::new(model, watch.clone())?);
         frames.program.explore(MARKINGS);
         let mut layouts = BTreeMap::new();
@@ -54,6 +65,12 @@ impl Survey {
                 }
             }
         }
+        let lifetime = || {
+            let constant = program.clocks.iter().flatten().filter_map(|plan| plan.dist);
+            let reaches = seen.iter().flat_map(|seen| seen.iter().copied().take(40)).chain(constant).map(|dist| program.dist(dist).age_at_hazard(20.0));
+            reaches.filter(|reach| reach.is_finite() && *reach > 0.0).reduce(f64::max).unwrap_or(1.0)
+        };
+        let horizon = if let Span::Until(horizon) = span { horizon } else { 12.0 * lifetime() };
         // Constant distributions have the same numbers in every program. The others count once mass meets them.
         let mut features = Features::default();
         for (plan, seen) in
@@ -70,7 +87,7 @@ impl Survey {
             .map(|dists| dists.iter().map(|dist| dist.age_at_hazard(20.0)).fold(0.0, f64::max).min(horizon))
             .collect();
         let varies = program.clocks.iter().flatten().any(|plan| plan.dist.is_none());
-        let mut survey = Self { features, layouts, reaches, dists, scales: Vec::new(), horizon, varies };
+        let mut survey = Self { features, layouts, reaches, dists, scales: Vec::new(), span, horizon, varies };
         for (id, plan) in program.clocks.iter().enumerate() {
             let known = plan.as_ref().is_some_and(|plan| {
                 !plan.may_be_fixed && (plan.dist.is_some() || program.is_complete() && seen[id].len() <= 40)
@@ -78,25 +95,12 @@ impl Survey {
             if !known
                 || survey.dists[id]
                     .iter()
-                    .any(|dist| dist.corners().first().is_some_and(|&corner| corner < 2.0 * horizon))
+                    .any(|dist| dist.support().1 < 2.0 * horizon)
             {
                 survey.dists[id].clear();
             }
         }
         Ok(survey)
-    }
-
-    /// An age that no clock with a constant distribution is likely to outlive: a horizon for a net that has none.
-    pub fn lifetime(model: &Model) -> f64 {
-        let delays = model
-            .transitions
-            .iter()
-            .filter_map(|transition| transition.delay.as_ref())
-            .filter(|delay| !delay.is_exponential());
-        let reaches = delays.filter_map(|delay| delay.constant()).map(|dist| dist.age_at_hazard(20.0));
-        Some(12.0 * reaches.filter(|reach| reach.is_finite()).fold(0.0, f64::max))
-            .filter(|&reach| reach > 0.0)
-            .unwrap_or(12.0)
     }
 
     /// About what one step costs, in proxels.
@@ -105,7 +109,7 @@ impl Survey {
     }
 
     pub fn cost(&self, step: f64) -> f64 {
-        self.cost_per_step(step) * self.horizon / step
+        self.cost_per_step(step) * if self.span == Span::LongRun { WRITING_OUT } else { self.horizon / step }
     }
 
     fn cost_with(&self, scales: &[&(Scale, Vec<TransitionId>)], step: f64) -> f64 {
@@ -124,9 +128,9 @@ impl Survey {
                     (size, coarse) = (size * nodes[scale], coarse + 1.0);
                 }
             }
-            (size + FRAME_COST) * (1.0 + NODE_COST * coarse)
+            if self.span == Span::LongRun { size * 2f64.powf(coarse) } else { (size + FRAME_COST) * (1.0 + NODE_COST * coarse) }
         };
-        self.layouts.iter().map(|(layout, &frames)| frames as f64 * cost(layout)).sum::<f64>().max(FRAME_COST)
+        self.layouts.iter().map(|(layout, &frames)| frames as f64 * cost(layout)).sum::<f64>().max(1.0)
     }
 
     /// The clocks that run at once in the costliest frame.
@@ -142,12 +146,12 @@ impl Survey {
         }
         let scale = |clocks: Vec<TransitionId>| {
             let dists: Vec<&Dist> = clocks.iter().flat_map(|&clock| &self.dists[clock]).collect();
-            (Scale::new(&dists, self.horizon, tolerance.min(1e-3), 1e-3 * tolerance), clocks)
+            (Scale::new(&dists, if self.span == Span::LongRun { f64::INFINITY } else { self.horizon }, tolerance.min(1e-3), 1e-3 * tolerance), clocks)
         };
         let all: Vec<_> = self.groups().into_iter().take(200).map(scale).collect();
         let mut chosen: Vec<_> = all
             .iter()
-            .filter(|scale| 2.0 * (scale.0.nodes(step, 1.0).ages.len() as f64) < scale.0.end() / step)
+            .filter(|scale| (scale.0.nodes(step, 1.0).ages.len() as f64) < (scale.0.end() / step / 2.0).min(MAX_NODES as f64 / 8.0))
             .collect();
         for index in (0..chosen.len()).rev().take(20) {
             let mut without = chosen.clone();

@@ -1,94 +1,51 @@
 //! Values over time: passes at ever finer steps, until extrapolation meets the tolerance.
 
-use super::Settings;
+use super::engine::{DENSER, Engine, SCALE_SHARE};
 use super::extrapolate::{MOST, Point};
-use super::grid::{CELLS, Grid};
-use super::kernel::FlowGraph;
-use super::ladder::{self, Ladder};
-use super::lattice::Lattice;
+use super::grid::CELLS;
+use super::ladder;
 use super::pass::{self, Trace, at};
 use super::readout::{Readout, WIDEST};
-use super::step::Stepper;
-use super::survey::Survey;
-use crate::lower::{Frames, Watch};
-use crate::model::{Fault, Model};
+
+use crate::model::{Watch, Fault, Model};
+use crate::runtime::Options;
 use crate::runtime::control::{Allowed, Estimate, Halt, Monitor, Solver, Stats, Stop};
 use crate::runtime::loss::{Budget, sensitivity};
 
-/// How much closer the nodes of coarse scales get when they are too far apart.
-pub const DENSER: f64 = 1.35;
-/// The share of an allowed error that coarse scales may take.
-pub const SCALE_SHARE: f64 = 0.4;
 /// More steps than a pass can count.
 const MAX_STEPS: f64 = 4e9;
 
 pub struct Transient<'m> {
-    frames: Frames<'m>,
-    flows: FlowGraph,
-    survey: Survey,
-    ladder: Ladder,
+    engine: Engine<'m>,
     times: Vec<f64>,
-    settings: Settings,
     budget: Budget,
     /// The passes on the present grid and nodes.
     traces: Vec<Trace>,
-    density: f64,
     /// The step at which the error from coarse scales was measured, and that error for each time and channel.
     scale_error: Option<(f64, Vec<Vec<f64>>)>,
     /// For each time and channel.
     estimates: Vec<Vec<Estimate>>,
-    curve: Vec<(f64, Vec<f64>)>,
-    stats: Stats,
 }
 
 impl<'m> Transient<'m> {
-    pub fn new(model: &'m Model, watch: Watch, times: &[f64], settings: Settings) -> Result<Self, Fault> {
-        let horizon = times.last().copied().unwrap_or(0.0);
-        let (survey, ladder) = super::prepare(model, &watch, times, horizon, &settings)?;
-        Ok(Self {
-            frames: survey.frames(model, watch)?,
-            flows: FlowGraph::default(),
-            survey,
-            ladder,
-            times: times.to_vec(),
-            budget: Budget::first(settings.tolerance),
-            settings,
-            traces: Vec::new(),
-            density: 1.0,
-            scale_error: None,
-            estimates: Vec::new(),
-            curve: Vec::new(),
-            stats: Stats::default(),
-        })
+    pub fn new(model: &'m Model, watch: Watch, times: &[f64], options: &Options) -> Result<Self, Fault> {
+        let (engine, budget) = (Engine::new(model, watch, times, options)?, Budget::first(options.tolerance));
+        Ok(Self { engine, times: times.to_vec(), budget, traces: Vec::new(), scale_error: None, estimates: Vec::new() })
     }
 
     fn horizon(&self) -> f64 {
         self.times.last().copied().unwrap_or(0.0)
     }
 
-    fn pass(&mut self, step: f64, grid: &Grid, density: f64, monitor: &dyn Monitor) -> Result<Trace, Halt> {
+    fn pass(&mut self, step: f64, density: f64, monitor: &dyn Monitor) -> Result<Trace, Halt> {
         if self.horizon() / step > MAX_STEPS {
             return Err(Stop::Precision.into());
         }
-        let nodes = self.survey.scales.iter().map(|scale| scale.0.nodes(step, density)).collect();
-        let mut stepper =
-            Stepper::new(&mut self.frames, &mut self.flows, Lattice::new(step, grid.clone(), nodes), monitor);
-        stepper.progress.proxels = self.stats.proxels;
-        let trace = pass::run(&mut stepper, &self.times, self.budget.0);
-        let (proxels, met) = (stepper.progress.proxels, stepper.lattice.met);
-        self.stats = Stats {
-            proxels,
-            markings: self.frames.program.marking_count(),
-            passes: self.stats.passes + 1,
-            ..self.stats
-        };
-        let horizon = self.horizon();
-        met.into_iter().for_each(|dist| self.ladder.features.add(dist, self.frames.program.dist(dist), horizon));
-        trace
+        self.engine.pass(step, density, monitor, |stepper| pass::run(stepper, &self.times, self.budget.0))
     }
 
-    fn sensitivity(&self, channel: usize, trace: &Trace) -> f64 {
-        sensitivity(&self.frames.program, channel, self.horizon(), 2.0 * trace.steps as f64)
+fn sensitivity(&self, channel: usize, trace: &Trace) -> f64 {
+        sensitivity(&self.engine.frames.program, channel, self.horizon(), 2.0 * trace.steps as f64)
     }
 
     /// One pass at a step that the user chose.
@@ -96,10 +53,8 @@ impl<'m> Transient<'m> {
         if !self.traces.is_empty() && !self.adapt_budget(allowed) {
             return Ok(false);
         }
-        // Every delay that is a multiple of the step is on the grid, whether or not it is known beforehand.
-        let grid = Grid { period: Some(step), ..self.ladder.features.grid_for_step(&self.times, step) };
-        self.traces = vec![self.pass(step, &grid, 1.0, monitor)?];
-        self.ladder.grid = self.ladder.features.grid_for_step(&self.times, step);
+        self.traces = vec![self.pass(step, 1.0, monitor)?];
+self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(&self.times, step);
         self.read_out();
         Ok(true)
     }
@@ -109,18 +64,18 @@ impl<'m> Transient<'m> {
         let Some(last) = self.traces.last() else { return false };
         if last.lost > 0.0 && allowed.channels.contains(&0.0) {
             // If no marking at all has a rate on the channel, what was dropped cannot matter.
-            self.frames.program.explore(20_000);
+            self.engine.frames.program.explore(20_000);
         }
         let sensitivities: Vec<f64> =
-            (0..self.frames.program.channel_count()).map(|channel| self.sensitivity(channel, last)).collect();
+            (0..self.engine.frames.program.channel_count()).map(|channel| self.sensitivity(channel, last)).collect();
         self.budget.adapt(last.lost, &sensitivities, allowed)
     }
 
     /// Solves again with fewer nodes. The difference is several times the error from the nodes in use.
     fn measure_scale_error(&mut self, monitor: &dyn Monitor) -> Result<(), Halt> {
-        let (Some(dense), grid) = (self.traces.last().cloned(), self.ladder.grid.clone()) else { return Ok(()) };
-        let sparse = self.pass(dense.step, &grid, self.density / DENSER, monitor)?;
-        let channels = 0..self.frames.program.channel_count();
+        let (Some(dense), grid) = (self.traces.last().cloned(), self.engine.ladder.grid.clone()) else { return Ok(()) };
+        let sparse = self.pass(dense.step, self.engine.density / DENSER, monitor)?;
+        let channels = 0..self.engine.frames.program.channel_count();
         let at_time = |&time: &f64| {
             let readout = (time > 0.0).then(|| Readout::new(&dense, &grid, time, CELLS));
             let both = |channel| {
@@ -162,10 +117,10 @@ impl<'m> Transient<'m> {
     fn read_out(&mut self) {
         let Some(last) = self.traces.last() else { return };
         let steps: Vec<f64> = self.traces.iter().map(|trace| trace.step).collect();
-        let (schemes, grid) = (self.ladder.schemes(&steps), &self.ladder.grid);
-        let unresolved = self.ladder.unresolved(&steps, &self.flows, self.survey.varies);
+        let (schemes, grid) = (self.engine.ladder.schemes(&steps), &self.engine.ladder.grid);
+        let unresolved = self.engine.ladder.unresolved(&steps, &self.engine.flows, self.engine.survey.varies);
         let sensitivities: Vec<f64> =
-            (0..self.frames.program.channel_count()).map(|channel| self.sensitivity(channel, last)).collect();
+            (0..self.engine.frames.program.channel_count()).map(|channel| self.sensitivity(channel, last)).collect();
         self.estimates.resize(self.times.len(), Vec::new());
         for (index, &time) in self.times.iter().enumerate() {
             // Passes that are extrapolated together read the time with stencils of one width.
@@ -192,7 +147,7 @@ impl<'m> Transient<'m> {
                 let mut estimate =
                     ladder::estimate(&schemes, unresolved, |passes| readouts[passes - 1].iter().map(point).collect());
                 let reading = latest.read(last, channel);
-                let absent = !self.frames.program.is_cumulative(channel)
+                let absent = !self.engine.frames.program.is_cumulative(channel)
                     && readouts[1].iter().all(|(trace, readout)| readout.read(trace, channel).absent);
                 if absent {
                     estimate = Estimate::new(
@@ -209,7 +164,7 @@ impl<'m> Transient<'m> {
                     .filter(|_| !absent)
                     .map_or(0.0, |measured| at(&measured.1[index], channel));
                 let doubt =
-                    last.doubt * sensitivity(&self.frames.program, channel, time, 1.0).max(2.0 * reading.nearby);
+                    last.doubt * sensitivity(&self.engine.frames.program, channel, time, 1.0).max(2.0 * reading.nearby);
                 Estimate {
                     error: estimate.error + from_scales + doubt + reading.unplaced,
                     nearby: reading.nearby,
@@ -222,33 +177,32 @@ impl<'m> Transient<'m> {
                 *new = if old.error.is_finite() { old } else { *new };
             }
         }
-        self.stats = Stats { step: Some(last.step), lost_mass: last.lost, ..self.stats };
-        self.curve = last.curve.clone();
+        self.engine.stats = Stats { step: Some(last.step), lost_mass: last.lost, ..self.engine.stats };
+        
     }
 }
 
 impl Solver for Transient<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
-        if let Some(step) = self.settings.step {
+        if let Some(step) = self.engine.fixed_step {
             return self.solve_once(step, allowed, monitor);
         }
         let mut again = self.adapt_budget(allowed);
         if self.nodes_are_too_few(allowed) {
-            (self.density, again) = (self.density * DENSER, true);
+            (self.engine.density, again) = (self.engine.density * DENSER, true);
         }
         if again {
-            self.ladder.restart();
+            self.engine.ladder.restart();
         }
-        let (step, fresh) = self.ladder.descend(&self.survey);
-        let trace = self.pass(step, &self.ladder.grid.clone(), self.density, monitor)?;
+        let (step, fresh) = self.engine.ladder.descend(&self.engine.survey);
+        let trace = self.pass(step, self.engine.density, monitor)?;
         if fresh {
             (self.traces, self.scale_error) = (Vec::new(), None);
         }
         self.traces.push(trace);
         self.traces.drain(..self.traces.len().saturating_sub(MOST + 1));
-        let measured = self.scale_error.as_ref().is_some_and(|measured| step > measured.0 / 2.1);
-        if !self.survey.scales.is_empty() && !measured && step <= self.ladder.natural_step() * 1.001 {
-            self.measure_scale_error(monitor)?;
+        if self.engine.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
+self.measure_scale_error(monitor)?;
         }
         self.read_out();
         Ok(true)
@@ -259,18 +213,18 @@ impl Solver for Transient<'_> {
     }
 
     fn stats(&self) -> Stats {
-        self.stats.clone()
+        self.engine.stats.clone()
     }
 
     fn curve(&self) -> &[(f64, Vec<f64>)] {
-        &self.curve
+        self.traces.last().map_or(&[], |trace| &trace.curve)
     }
 
     fn markings(&self) -> Vec<Vec<u32>> {
-        self.frames.program.all_tokens()
+        self.engine.frames.program.all_tokens()
     }
 
     fn blame(&self) -> Vec<String> {
-        super::blame(&self.frames.program, &self.survey, &self.ladder, self.horizon())
+        self.engine.blame()
     }
 }

@@ -14,14 +14,24 @@ pub struct Stencil {
 }
 
 impl Stencil {
-    /// From a matrix with a row for each new node.
-    pub fn new<'a>(rows: impl IntoIterator<Item = &'a [f64]>) -> Self {
-        let mut stencil = Self::default();
-        for row in rows {
-            let end = row.iter().rposition(|&weight| weight != 0.0).map_or(0, |last| last + 1);
-            let start = row[..end].iter().position(|&weight| weight != 0.0).unwrap_or(0);
-            stencil.weights.extend(&row[start..end]);
-            stencil.lines.push((start, stencil.weights.len()));
+    /// The map to one node: a weighted sum.
+    pub fn sum(factors: &[f64]) -> Self {
+        let end = factors.iter().rposition(|&factor| factor != 0.0).map_or(0, |last| last + 1);
+        let start = factors[..end].iter().position(|&factor| factor != 0.0).unwrap_or(0);
+        Self { lines: vec![(start, end - start)], weights: factors[start..end].to_vec() }
+    }
+
+    /// From entries that each give a new node, an old node and a weight.
+    pub fn square(count: usize, mut entries: Vec<(usize, usize, f64)>) -> Self {
+        entries.sort_by_key(|entry| (entry.0, entry.1));
+        let (mut stencil, mut entries) = (Self::default(), entries.into_iter().peekable());
+        for node in 0..count {
+            let (start, first) = (stencil.weights.len(), entries.peek().filter(|entry| entry.0 == node).map_or(0, |entry| entry.1));
+            while let Some((_, from, weight)) = entries.next_if(|entry| entry.0 == node) {
+                stencil.weights.resize(start + from - first, 0.0);
+                stencil.weights.push(weight);
+            }
+            stencil.lines.push((first, stencil.weights.len()));
         }
         stencil
     }

@@ -68,6 +68,9 @@ impl Weight {
     }
 }
 
+/// A proxel's age on each fine axis, then its node on each coarse one.
+pub type Position = SmallVec<[u32; 4]>;
+
 #[derive(Clone, Copy)]
 struct Row {
     ages: Ages,
@@ -98,7 +101,35 @@ pub struct Trimmed {
 impl Block {
     /// One proxel with no ages.
     pub fn single(mass: f64) -> Self {
-        Self { rows: smallvec::smallvec![Row { ages: Ages::only(0), at: 0 }], data: vec![mass], ..Self::default() }
+        Self { data: vec![mass], ..Self::unit(&[], &[]) }
+    }
+
+    /// One proxel of mass 1, in a block with these coarse `nodes`.
+    pub fn unit(position: &[u32], nodes: &[usize]) -> Self {
+        let (ages, in_cell) = position.split_at(position.len() - nodes.len());
+        let live: SmallVec<[Ages; 4]> = ages.iter().map(|&age| Ages::only(age)).collect();
+        let rows = smallvec::smallvec![Row { ages: live.last().copied().unwrap_or(Ages::only(0)), at: 0 }];
+        let mut data = vec![0.0; nodes.iter().product()];
+        data[in_cell.iter().zip(nodes).fold(0, |index, (&node, count)| index * count + node as usize)] = 1.0;
+        Self { outer: live[..live.len().saturating_sub(1)].into(), live, nodes: nodes.into(), rows, data }
+    }
+
+    /// Visits every proxel that is not zero.
+    pub fn for_each(&self, mut visit: impl FnMut(&Position, f64)) {
+        let (fine, depth, spans) = (self.fine_rank(), self.depth(), self.extents().collect::<SmallVec<[Ages; 6]>>());
+        let mut position: Position = (0..spans.len()).map(|axis| self.outer.get(axis).map_or(0, |span| span.start)).collect();
+        for row in &self.rows {
+            for (age, cell) in (row.ages.start..row.ages.end).zip(self.data[row.at * depth..].chunks_exact(depth)) {
+                position[..fine].last_mut().into_iter().for_each(|last| *last = age);
+                for &mass in cell {
+                    if mass != 0.0 {
+                        visit(&position, mass);
+                    }
+                    advance(&mut position[fine..], &spans[fine..]);
+                }
+            }
+            advance(&mut position[..self.outer.len()], &self.outer);
+        }
     }
 
     pub fn fine_rank(&self) -> usize {

@@ -1,0 +1,55 @@
+//! Draws delays.
+
+use rand::RngExt;
+use rand_distr::{Beta, Distribution, Exp1, Gamma, StandardNormal};
+
+use crate::model::dist::Dist;
+
+pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
+
+pub fn exponential(random: &mut Random) -> f64 {
+    Exp1.sample(random)
+}
+
+/// One of some weighted things. The weights add up to 1.
+pub fn pick<T>(weighted: impl Iterator<Item = (f64, T)>, random: &mut Random) -> Option<T> {
+    let (mut left, mut chosen) = (random.random::<f64>(), None);
+    for (weight, thing) in weighted {
+        (left, chosen) = (left - weight, Some(thing));
+        if left < 0.0 {
+            break;
+        }
+    }
+    chosen
+}
+
+/// A delay, and whether it is one of the distribution's fixed values.
+pub fn delay(dist: &Dist, random: &mut Random) -> (f64, bool) {
+    let normal = |random: &mut Random| -> f64 { StandardNormal.sample(random) };
+    let drawn = match *dist {
+        Dist::Fixed(delay) => return (delay, true),
+        Dist::Mixture(ref parts) => return pick(parts.iter().map(|part| (part.0, &part.1)), random).map_or((0.0, true), |part| delay(part, random)),
+        Dist::Uniform { min, max } => Some(min + (max - min) * random.random::<f64>()),
+        Dist::Triangular { min, mode, max } => {
+            let (a, b) = (random.random::<f64>(), random.random::<f64>());
+            Some(min + (max - mode) * a.min(b) + (mode - min) * a.max(b))
+        }
+        Dist::Gamma { shape, rate } => Gamma::new(shape, 1.0 / rate).ok().map(|gamma| gamma.sample(random)),
+        Dist::Normal { mean, sd } => std::iter::repeat_with(|| mean + sd * normal(random)).find(|&delay| delay >= 0.0),
+        Dist::Lognormal { mu, sigma } => Some((mu + sigma * normal(random)).exp()),
+        Dist::Beta { a, b, min, max } => Beta::new(a, b).ok().map(|beta| min + (max - min) * beta.sample(random)),
+        Dist::Shifted { ref inner, by } => Some(by + delay(inner, random).0),
+        Dist::Truncated { ref inner, min, max } => (0..30).map(|_| delay(inner, random).0).find(|delay| (min..=max).contains(delay)),
+        _ => None,
+    };
+    (drawn.unwrap_or_else(|| dist.age_at_hazard(exponential(random))), false)
+}
+
+/// The whole delay of a clock that has run for `age` without firing. It is `age` itself if that is past the end.
+pub fn delay_after(dist: &Dist, age: f64, random: &mut Random) -> (f64, bool) {
+    match *dist {
+        Dist::Fixed(delay) => (delay.max(age), true),
+        _ if age == 0.0 => delay(dist, random),
+        _ => (dist.age_at_hazard(dist.cumulative_hazard(age) + exponential(random)).max(age), false),
+    }
+}
