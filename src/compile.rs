@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::check::{self, Files, Override};
 use crate::diagnostic::{self, Diagnostic};
+use crate::lint::lint;
 use crate::model::{Measure, Model};
 use crate::runtime::{self, Monitor, Options, Results, Unlimited};
 use crate::source::{FileId, Loader, Sources, Span};
@@ -79,6 +80,15 @@ impl Source {
             return Err(Error(Cause::Model { diagnostics, sources }));
         }
         Ok(Net { model, sources, warnings: diagnostics })
+    }
+}
+
+impl Net {
+    /// Adds the warnings that take a look at the net's markings.
+    pub(crate) fn linted(mut self) -> Self {
+        self.warnings.extend(lint(&self.model, |span| !check::stdlib::holds(&self.sources.file(span.file).path)));
+        self.warnings.sort_by_key(Diagnostic::span);
+        self
     }
 }
 

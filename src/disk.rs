@@ -28,7 +28,7 @@ impl Source {
 
     /// Checks the model, and reads the files that it names.
     pub fn compile(&self) -> Result<Net, Error> {
-        self.compile_with(&Disk)
+        self.compile_with(&Disk).map(Net::linted)
     }
 }
 

@@ -25,6 +25,7 @@ pub mod cli;
 mod compile;
 mod diagnostic;
 mod disk;
+mod lint;
 mod lower;
 mod model;
 mod numeric;

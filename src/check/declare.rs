@@ -26,6 +26,7 @@ impl<'a> Checker<'a> {
         self.complete(top);
         self.default_measures();
         self.try_unused_definitions(top);
+        self.model.note_conflicts();
         if !self.diagnostics.iter().any(Diagnostic::is_error) {
             self.warn_of_unused_names(top, &files.parsed[0].tree);
         }

@@ -1,6 +1,6 @@
 //! The standard library, built into the binary from `stdlib/`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Each library's name and text.
 pub const LIBRARIES: [(&str, &str); 3] = [
@@ -12,6 +12,11 @@ pub const LIBRARIES: [(&str, &str); 3] = [
 /// The name that a library goes by in messages.
 pub fn path(library: &str) -> PathBuf {
     format!("<std>/{library}.spn").into()
+}
+
+/// Whether a file is one of the libraries.
+pub fn holds(path: &Path) -> bool {
+    path.starts_with("<std>")
 }
 
 /// The library that declares a module or a function of this name.

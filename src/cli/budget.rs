@@ -67,9 +67,14 @@ impl Budget {
         let bar = bar.get_or_init(|| ProgressBar::new(1000).with_style(style()));
         let step = progress.step.map(|step| format!("step {}, ", rough(step, 3)));
         let work = match progress.runs {
-0 => format!("{:.1e} proxels, {} markings, {:.0} s", progress.proxels as f64, progress.markings, self.seconds()),
-runs => format!("{runs} runs, {:.0} s", self.seconds()),
-};
+            0 => format!(
+                "{:.1e} proxels, {} markings, {:.0} s",
+                progress.proxels as f64,
+                progress.markings,
+                self.seconds()
+            ),
+            runs => format!("{runs} runs, {:.0} s", self.seconds()),
+        };
         bar.set_message(step.unwrap_or_default() + &work);
         bar.set_position((1000.0 * progress.done) as u64);
     }

@@ -116,9 +116,9 @@ impl SolveFlags {
             until: self.until.map(|time| time.in_unit_of(net)).transpose()?,
             points: self.points.map_or(defaults.points, |points| points as usize),
             tolerance: self.tol.unwrap_or(defaults.tolerance),
-method: self.method.into(),
-runs: self.runs,
-seed: self.seed.unwrap_or(defaults.seed),
+            method: self.method.into(),
+            runs: self.runs,
+            seed: self.seed.unwrap_or(defaults.seed),
             step: self.step.map(|time| time.in_unit_of(net)).transpose()?,
             clock_steps: !self.one_step,
             ..defaults
@@ -191,7 +191,11 @@ pub fn tolerance(text: &str) -> Result<f64, String> {
 }
 
 fn count(text: &str) -> Result<u64, String> {
-    let number = text.replace('_', "").parse().ok().filter(|number: &f64| (2.0..=1e18).contains(number) && number.fract() == 0.0);
+    let number = text
+        .replace('_', "")
+        .parse()
+        .ok()
+        .filter(|number: &f64| (2.0..=1e18).contains(number) && number.fract() == 0.0);
     number.map(|number| number as u64).ok_or("a count is a whole number, 2 or more, such as 100000 or 1e6".into())
 }
 

@@ -3,7 +3,10 @@
 mod budget;
 mod check;
 mod console;
+mod explain;
+mod files;
 mod flags;
+mod fmt;
 mod lower;
 mod run;
 
@@ -30,6 +33,8 @@ struct Cli {
 enum Command {
     Run(run::Run),
     Check(check::Check),
+    Fmt(fmt::Fmt),
+    Explain(explain::Explain),
     Lower(lower::Lower),
 }
 
@@ -52,6 +57,8 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
         Ok(Cli { command }) => match command {
             Command::Run(command) => command.run(),
             Command::Check(command) => command.run(),
+            Command::Fmt(command) => command.run(),
+            Command::Explain(command) => command.run(),
             Command::Lower(command) => command.run(),
         },
     };

@@ -49,7 +49,11 @@ impl Run {
             Format::Table => print_table(&net, &results, width, seconds)?,
         }
         // A number of runs with no tolerance is a request in its own right.
-Ok(if results.stop == Some(Stop::Runs) && self.solve.tol.is_none() { Exit::Success } else { conclude(&results, &options) })
+        Ok(if results.stop == Some(Stop::Runs) && self.solve.tol.is_none() {
+            Exit::Success
+        } else {
+            conclude(&results, &options)
+        })
     }
 }
 
@@ -78,7 +82,7 @@ pub fn conclude(results: &Results, options: &Options) -> Exit {
         Stop::Time => ("time ran out", Some("raise `--max-time`, loosen `--tol`, or try `--method simulate`")),
         Stop::Memory => ("memory ran out", Some("raise `--max-memory`, loosen `--tol`, or try `--method simulate`")),
         Stop::Interrupted => ("interrupted", None),
-Stop::Runs => ("the runs are used up", None),
+        Stop::Runs => ("the runs are used up", None),
         Stop::Precision => ("more work would not help", Some("loosen `--tol`")),
     };
     let goal = options.step.map_or(format!("the tolerance {} was not reached", short(options.tolerance)), |_| {

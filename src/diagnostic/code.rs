@@ -66,6 +66,12 @@ codes! {
 }
 
 impl Code {
+    /// The code's section of the manual, starting with the code and its title.
+    pub fn explanation(self) -> &'static str {
+        let mut sections = include_str!("../../docs/diagnostics.md").split("\n## ");
+        sections.find(|section| section.starts_with(self.as_str())).unwrap_or_default()
+    }
+
     pub fn severity(self) -> Severity {
         if self.as_str().starts_with('W') { Severity::Warning } else { Severity::Error }
     }

@@ -54,7 +54,7 @@ impl ClockPlan {
                 .flat_map(|dist| dist.branches())
                 .map(|(share, dist)| (share, dists.intern(dist)))
                 .collect(),
-            pauses: transition.memory == Memory::Age,
+            pauses: transition.memory == Memory::Age && transition.can_be_disabled,
             may_be_fixed: delay.may_be_fixed(),
             reach: constant.map_or(f64::INFINITY, |dist| dist.age_at_hazard(20.0)),
             scale: None,

@@ -65,7 +65,7 @@ pub fn print(mut frames: Frames, limit: usize, step: f64) -> Result<String, Faul
 /// For each marking, the ways in which its clocks lie on axes, such as `[Arrive, Serve2] [Serve1]`.
 fn layouts(frames: &mut Frames, limit: usize) -> Result<HashMap<MarkingId, BTreeSet<String>>, Fault> {
     let mut layouts = HashMap::<MarkingId, BTreeSet<String>>::new();
-    for frame in frames.survey(limit.saturating_mul(FRAMES_PER_MARKING))?.iter().filter(|frame| frame.rank > 0) {
+    for frame in frames.survey(limit.saturating_mul(FRAMES_PER_MARKING))?.0.iter().filter(|frame| frame.rank > 0) {
         let axes = (0..frame.rank).map(|axis| format!("[{}]", names(&frames.program, frame.on_axis(axis))));
         layouts.entry(frame.marking()).or_default().insert(axes.collect::<Vec<_>>().join(" "));
     }

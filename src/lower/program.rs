@@ -152,6 +152,11 @@ impl<'m> Program<'m> {
         self.peaks.get(channel).is_some_and(|peak| peak.signs == [true; 2])
     }
 
+    /// For each transition, whether some edge so far fires it.
+    pub fn has_fired(&self) -> Vec<bool> {
+        self.game.fired.iter().map(|fired| fired.get()).collect()
+    }
+
     /// Whether every marking that any firing sequence reaches has been lowered.
     pub fn is_complete(&self) -> bool {
         self.unlowered_edges == 0 && self.lowered_states == self.states.len()
@@ -167,10 +172,10 @@ impl<'m> Program<'m> {
             return (seen.rate, seen.impulse);
         }
         let (rate, impulse) = self.model.rewards[watched.reward].rough_peaks();
-(seen.rate.max(rate), seen.impulse.max(impulse))
-}
+        (seen.rate.max(rate), seen.impulse.max(impulse))
+    }
 
-/// Lowers a marking if need be, and returns the numbers of its activities, ordered by transition.
+    /// Lowers a marking if need be, and returns the numbers of its activities, ordered by transition.
     pub fn lower(&mut self, marking: MarkingId) -> Result<Range<usize>, Fault> {
         if self.states[marking as usize].lowered.is_none() {
             let mut tokens = std::mem::take(&mut self.tokens);
@@ -192,7 +197,7 @@ impl<'m> Program<'m> {
 
     fn lower_state(&mut self, marking: MarkingId, tokens: &[u32]) -> Result<(), Fault> {
         let rate = |reward: RewardId| self.model.rewards[reward].rate(tokens);
-for (index, channel) in self.watch.channels.iter().enumerate() {
+        for (index, channel) in self.watch.channels.iter().enumerate() {
             let value = rate(channel.reward)?;
             self.peaks[index].note(value, 0.0);
             self.amounts.extend((value != 0.0).then_some((index, value)));
@@ -239,14 +244,27 @@ for (index, channel) in self.watch.channels.iter().enumerate() {
     /// The place that firings on the way to a marking keep filling, with nothing in sight to stop them.
     pub fn growing_place(&self, marking: MarkingId) -> Option<PlaceId> {
         let tokens = self.tokens(marking);
-        let ancestors = std::iter::successors(self.states[marking as usize].parent, |parent| self.states[parent.0 as usize].parent);
-        let covered = ancestors.map(|parent| self.tokens(parent.0)).find(|earlier| earlier.iter().zip(&tokens).all(|(then, now)| then <= now))?;
+        let ancestors =
+            std::iter::successors(self.states[marking as usize].parent, |parent| self.states[parent.0 as usize].parent);
+        let covered = ancestors
+            .map(|parent| self.tokens(parent.0))
+            .find(|earlier| earlier.iter().zip(&tokens).all(|(then, now)| then <= now))?;
         let is_capped = |place: PlaceId| {
-            let fillers = self.model.transitions.iter().filter(|transition| transition.outputs.iter().any(|arc| arc.place == place));
+            let fillers = self
+                .model
+                .transitions
+                .iter()
+                .filter(|transition| transition.outputs.iter().any(|arc| arc.place == place));
             let mut fillers = fillers.filter(|transition| transition.inputs.iter().all(|arc| arc.place != place));
-            fillers.any(|filler| filler.inhibitors.iter().any(|arc| arc.place == place) || filler.guard.iter().any(|guard| guard.expr.places().contains(&place)))
+            fillers.any(|filler| {
+                filler.inhibitors.iter().any(|arc| arc.place == place)
+                    || filler.guard.iter().any(|guard| guard.expr.places().contains(&place))
+            })
         };
-        (0..tokens.len()).filter(|&place| tokens[place] > covered[place]).max_by_key(|&place| tokens[place]).filter(|&place| !is_capped(place))
+        (0..tokens.len())
+            .filter(|&place| tokens[place] > covered[place])
+            .max_by_key(|&place| tokens[place])
+            .filter(|&place| !is_capped(place))
     }
 
     /// Empty for a marking that has not been lowered.
@@ -296,9 +314,10 @@ for (index, channel) in self.watch.channels.iter().enumerate() {
             .iter()
             .filter(|other| matches!(other.timing, Timing::Clock(_)));
         let running: Vec<TransitionId> = clocked.map(|other| other.transition).collect();
-        let settled = self.game.settle(&self.tokens, Some(activity.transition), &running).map_err(|stuck| {
-            self.model.locate(stuck.fault, &[self.firings_to(marking), stuck.firings].concat())
-        })?;
+        let settled = self
+            .game
+            .settle(&self.tokens, Some(activity.transition), &running)
+            .map_err(|stuck| self.model.locate(stuck.fault, &[self.firings_to(marking), stuck.firings].concat()))?;
         if let Timing::Rate(rate) = activity.timing {
             for &(channel, amount) in &settled.impulses {
                 self.peaks[channel].note(rate * amount, 0.0);

@@ -99,7 +99,13 @@ impl HazardTable {
     pub fn chances_at(&self, time: f64) -> (Chance, Chance) {
         // A step can drown in the rounding of a very old age. There the chances are in proportion to it.
         let width = self.step.max(1e-8 * time);
-        let narrowed = |chance: Chance| if width == self.step { chance } else { Chance::of(chance.fire * self.step / width, chance.stay + chance.fire * (1.0 - self.step / width)) };
+        let narrowed = |chance: Chance| {
+            if width == self.step {
+                chance
+            } else {
+                Chance::of(chance.fire * self.step / width, chance.stay + chance.fire * (1.0 - self.step / width))
+            }
+        };
         (narrowed(self.cell(time - width, time).1), narrowed(self.cell(time, time + width).0))
     }
 

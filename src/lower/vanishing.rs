@@ -31,6 +31,8 @@ pub struct Game<'m> {
     impulses: Vec<Vec<(usize, &'m Formula)>>,
     /// How many places and transitions have been looked at.
     pub work: Cell<usize>,
+    /// For each transition, whether it has fired.
+    pub fired: Vec<Cell<bool>>,
 }
 
 pub struct Settled {
@@ -74,11 +76,24 @@ impl<'m> Game<'m> {
         let pausing = ids().filter(|&id| clocks[id].as_ref().is_some_and(|clock| clock.pauses)).collect();
         let mut unread = vec![!watch.every_place; model.places.len()];
         let rewards = watch.channels.iter().map(|channel| &model.rewards[channel.reward]);
-        let formulas = rewards.flat_map(|reward| reward.rates.iter().chain(reward.impulses.iter().map(|impulse| &impulse.1)));
-        let read = model.transitions.iter().flat_map(|transition| transition.reads()).chain(formulas.flat_map(|formula| formula.expr.places()));
+        let formulas =
+            rewards.flat_map(|reward| reward.rates.iter().chain(reward.impulses.iter().map(|impulse| &impulse.1)));
+        let read = model
+            .transitions
+            .iter()
+            .flat_map(|transition| transition.reads())
+            .chain(formulas.flat_map(|formula| formula.expr.places()));
         read.for_each(|place| unread[place] = false);
         let unread = (0..unread.len()).filter(|&place| unread[place]).collect();
-        Self { model, unread, instant: instant.collect(), pausing, impulses, work: Cell::new(0) }
+        Self {
+            model,
+            unread,
+            instant: instant.collect(),
+            pausing,
+            impulses,
+            work: Cell::new(0),
+            fired: vec![Cell::new(false); model.transitions.len()],
+        }
     }
 
     /// Fires `fired`, if there is one, in a marking where the clocks `running` run, and then every immediate.
@@ -90,13 +105,13 @@ impl<'m> Game<'m> {
     ) -> Result<Settled, Stuck> {
         let (mut tokens, mut restarts, mut impulses) = (Vec::new(), Vec::new(), Vec::new());
         let stuck = |fault, fired: Option<TransitionId>| Stuck { fault, firings: fired.into_iter().collect() };
-match fired {
+        match fired {
             Some(id) => self
                 .fire(id, 1.0, before, running, (&mut tokens, &mut restarts, &mut impulses))
                 .map_err(|fault| stuck(fault, None))?,
             None => before.clone_into(&mut tokens),
         }
- self.forget(&mut tokens);
+        self.forget(&mut tokens);
         if self.choices(&tokens).map_err(|fault| stuck(fault, fired))?.is_empty() {
             return Ok(Settled { outcomes: smallvec::smallvec![(1.0, tokens, restarts)], impulses });
         }
@@ -112,7 +127,7 @@ match fired {
         let mut firings: Vec<TransitionId> =
             fired.filter(|&id| self.model.transitions[id].fire(before, &mut tokens).is_ok()).into_iter().collect();
         self.forget(&mut tokens);
- if let Some(graph) = (tokens != goal).then(|| self.graph(&tokens, Vec::new(), &[]).ok()).flatten()
+        if let Some(graph) = (tokens != goal).then(|| self.graph(&tokens, Vec::new(), &[]).ok()).flatten()
             && let Some(end) = graph.nodes.iter().position(|node| graph.markings.tokens(node.marking) == goal)
         {
             firings.extend(graph.route(end));
@@ -121,8 +136,8 @@ match fired {
     }
 
     fn forget(&self, tokens: &mut [u32]) {
- self.unread.iter().for_each(|&place| tokens[place] = 0);
-}
+        self.unread.iter().for_each(|&place| tokens[place] = 0);
+    }
 
     /// Writes the marking after a firing, and adds the clocks that it restarts and `share` of its impulses.
     fn fire(
@@ -135,6 +150,7 @@ match fired {
     ) -> Result<(), Fault> {
         let transition = &self.model.transitions[id];
         self.work.set(self.work.get() + before.len());
+        self.fired[id].set(true);
         transition.fire(before, after)?;
         self.forget(after);
         for &(channel, amount) in &self.impulses[id] {
@@ -239,11 +255,7 @@ match fired {
         let fault = self.blame("immediate transitions loop forever", &fired[start..])
             .note(format!("the loop is {}", self.model.describe_firings(&fired[start..])))
             .hint("give one of them a delay, or a guard that ends the loop; a way out needs the same priority or a higher one");
-        Err(Stuck {
-            fault: Box::new(fault),
-            
-            firings: graph.route(entry),
-        })
+        Err(Stuck { fault: Box::new(fault), firings: graph.route(entry) })
     }
 
     fn too_long(&self, graph: &Graph) -> Stuck {
@@ -251,7 +263,7 @@ match fired {
         let fault = self.blame("immediate transitions do not settle", &route[route.len().saturating_sub(100)..])
             .note(format!("they pass through {} markings or more with no time passing", graph.nodes.len()))
             .hint("make each take tokens that it does not put back, or give them distinct priorities if their order is of no account");
-        Stuck { fault: Box::new(fault),  firings: Vec::new() }
+        Stuck { fault: Box::new(fault), firings: Vec::new() }
     }
 
     fn blame(&self, message: &str, fired: &[TransitionId]) -> Diagnostic {

@@ -90,6 +90,8 @@ pub struct Transition {
     pub memory: Memory,
     /// The `memory` clause, if there is one.
     pub memory_span: Option<Span>,
+    /// Whether anything but its own firing may disable it, as far as the arcs tell.
+    pub can_be_disabled: bool,
     pub resets: Vec<TransitionId>,
     /// How many firings can be under way at once; infinite for `servers infinite`. `None` is one.
     pub servers: Option<Formula>,
@@ -119,6 +121,7 @@ impl Transition {
             settles_ties: false,
             memory: Memory::Enabling,
             memory_span: None,
+            can_be_disabled: true,
             resets: Vec::new(),
             servers: None,
         }
@@ -128,6 +131,17 @@ impl Transition {
 impl Model {
     pub fn initial_tokens(&self) -> Vec<u32> {
         self.places.iter().map(|place| place.initial).collect()
+    }
+
+    /// Fills in `can_be_disabled`, once every transition is known.
+    pub fn note_conflicts(&mut self) {
+        let mut takers = vec![0; self.places.len()];
+        self.transitions.iter().flat_map(|transition| &transition.inputs).for_each(|arc| takers[arc.place] += 1);
+        for transition in &mut self.transitions {
+            let contested = transition.inputs.iter().any(|arc| takers[arc.place] > 1 || arc.count.expr.reads_marking());
+            let guarded = transition.guard.as_ref().is_some_and(|guard| guard.expr.reads_marking());
+            transition.can_be_disabled = contested || guarded || !transition.inhibitors.is_empty();
+        }
     }
 
     /// A marking in the notation of arcs, such as `2 * Queue, Busy`.

@@ -121,7 +121,12 @@ impl Transition {
     /// Every place whose tokens bear on when the transition fires, or on what it does.
     pub fn reads(&self) -> Vec<PlaceId> {
         let arcs = || self.inputs.iter().chain(&self.inhibitors);
-        let formulas = arcs().chain(&self.outputs).map(|arc| &arc.count).chain(&self.guard).chain(&self.servers).chain([&self.weight]);
+        let formulas = arcs()
+            .chain(&self.outputs)
+            .map(|arc| &arc.count)
+            .chain(&self.guard)
+            .chain(&self.servers)
+            .chain([&self.weight]);
         let formulas = formulas.chain(self.delay.iter().flat_map(|delay| delay.formulas()));
         arcs().map(|arc| arc.place).chain(formulas.flat_map(|formula| formula.expr.places())).collect()
     }
@@ -143,7 +148,12 @@ impl Model {
     }
 
     /// [`Self::choose`], into a list that is reused.
-    pub fn choose_into(&self, due: &[TransitionId], tokens: &[u32], choices: &mut Vec<(TransitionId, f64)>) -> Result<(), Fault> {
+    pub fn choose_into(
+        &self,
+        due: &[TransitionId],
+        tokens: &[u32],
+        choices: &mut Vec<(TransitionId, f64)>,
+    ) -> Result<(), Fault> {
         let top = due.iter().map(|&id| self.transitions[id].priority).max();
         let rivals = || due.iter().copied().filter(|&id| Some(self.transitions[id].priority) == top);
         choices.clear();

@@ -28,7 +28,7 @@ pub fn stop_name(stop: Stop) -> &'static str {
         Stop::Memory => "memory",
         Stop::Interrupted => "interrupted",
         Stop::Precision => "precision",
-Stop::Runs => "runs",
+        Stop::Runs => "runs",
     }
 }
 

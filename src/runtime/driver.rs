@@ -5,16 +5,16 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Range;
 
 use super::control::{Allowed, Estimate, Halt, Monitor, NEGLIGIBLE, Solver, Stats, Stop};
-use super::markov::Markov;
 use super::longrun::MarkovLimit;
+use super::markov::Markov;
 use super::proxel::{LongRun, Transient};
 use super::simulate::Simulator;
 use super::{Method, Options, Point, Results, Series};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::lower::{Program};
+use crate::lower::Program;
 use crate::model::expr::Kind;
 use crate::model::interval::Interval;
-use crate::model::{Channel, Watch, Fault, Measure, Model, QuantityId, QuantityKind, RewardId};
+use crate::model::{Channel, Fault, Measure, Model, QuantityId, QuantityKind, RewardId, Watch};
 
 /// Report times this far apart get passes of their own, so that an early one does not force a small step on all.
 const SPREAD: f64 = 40.0;
@@ -118,7 +118,7 @@ impl<'a> Driver<'a> {
 
     fn add_tasks(&mut self, question: Question, watch: Watch) -> Result<(), Fault> {
         let (model, options, channels) = (self.model, self.options, watch.channels.len());
-        
+
         let mut add = |solver: Box<dyn Solver + 'a>, times| {
             self.tasks.push(Task { solver, question, times, channels, exhausted: false })
         };
@@ -130,7 +130,14 @@ impl<'a> Driver<'a> {
         }
         let program = Program::new(model, watch.clone())?;
         if timeless {
-            add(if program.has_clocks() { Box::new(LongRun::new(model, watch, options)?) } else { Box::new(MarkovLimit::new(program)) }, 0..1);
+            add(
+                if program.has_clocks() {
+                    Box::new(LongRun::new(model, watch, options)?)
+                } else {
+                    Box::new(MarkovLimit::new(program))
+                },
+                0..1,
+            );
         } else if !program.has_clocks() {
             add(
                 Box::new(Markov::new(program, &self.times, if options.curves { CURVE_POINTS } else { 0 })),
@@ -165,7 +172,11 @@ impl<'a> Driver<'a> {
                 break;
             }
         }
-        if self.needs().worst > 1.0 && self.options.step.is_none() { Err(if self.options.method == Method::Simulate { Stop::Runs } else { Stop::Precision }.into()) } else { Ok(()) }
+        if self.needs().worst > 1.0 && self.options.step.is_none() {
+            Err(if self.options.method == Method::Simulate { Stop::Runs } else { Stop::Precision }.into())
+        } else {
+            Ok(())
+        }
     }
 
     fn task_of(&self, quantity: QuantityId, time: usize) -> Option<usize> {
@@ -355,8 +366,8 @@ impl<'a> Driver<'a> {
             markings: all.markings.max(own.markings),
             lost_mass: all.lost_mass.max(own.lost_mass),
             passes: all.passes + own.passes,
-runs: all.runs.max(own.runs),
-firings: all.firings + own.firings,
+            runs: all.runs.max(own.runs),
+            firings: all.firings + own.firings,
         })
     }
 }

@@ -44,9 +44,10 @@ impl Generator for Markings<'_, '_> {
 
     fn check(&mut self, elapsed: f64) -> Result<(), Halt> {
         let done = (self.start + elapsed) / self.horizon;
-        Ok(self
-            .monitor
-            .check(Progress { done, step: None, proxels: self.work, markings: self.program.marking_count(), runs: 0 }, 0)?)
+        Ok(self.monitor.check(
+            Progress { done, step: None, proxels: self.work, markings: self.program.marking_count(), runs: 0 },
+            0,
+        )?)
     }
 }
 
@@ -162,7 +163,9 @@ impl Solver for Markov<'_> {
             proxels: self.chain.work,
             markings: self.program.marking_count(),
             lost_mass,
-            passes: self.passes, ..Stats::default() }
+            passes: self.passes,
+            ..Stats::default()
+        }
     }
 
     fn curve(&self) -> &[(f64, Vec<f64>)] {

@@ -17,8 +17,7 @@ pub use driver::solve;
 pub use options::{Method, Options};
 pub use results::{Point, Results, Series};
 
-
-use crate::model::{Channel, Watch, Fault, Model, QuantityKind};
+use crate::model::{Channel, Fault, Model, QuantityKind, Watch};
 
 /// The program that the default solver would run, with at most `limit` markings, and its steps.
 pub fn describe(model: &Model, options: &Options, limit: usize) -> Result<String, Fault> {
@@ -28,5 +27,6 @@ pub fn describe(model: &Model, options: &Options, limit: usize) -> Result<String
         let channel = Channel { reward: quantity.reward, cumulative };
         watch.channels.extend((!watch.channels.contains(&channel)).then_some(channel));
     }
-    proxel::Engine::new(model, watch, &options.report_times(model.horizon).unwrap_or_default(), options)?.describe(limit)
+    proxel::Engine::new(model, watch, &options.report_times(model.horizon).unwrap_or_default(), options)?
+        .describe(limit)
 }

@@ -35,6 +35,8 @@ pub struct Options {
     pub markings: bool,
     /// Lets slow clocks take larger steps than fast ones.
     pub clock_steps: bool,
+    /// Solves a gamma delay of small whole shape as that many exponential stages, where that is cheaper.
+    pub exact_stages: bool,
     /// Also fills each measure's `curve`.
     pub curves: bool,
     /// The most histories to simulate.
@@ -54,9 +56,10 @@ impl Default for Options {
             method: Method::default(),
             markings: false,
             clock_steps: true,
+            exact_stages: true,
             curves: false,
-runs: None,
-seed: 1,
+            runs: None,
+            seed: 1,
         }
     }
 }
@@ -85,10 +88,10 @@ impl Options {
         } else if self.step.is_some_and(|step| !(step > 0.0 && step.is_finite())) {
             Some("the step must be a positive number")
         } else if self.runs.is_some_and(|runs| runs < 2) {
-Some("a simulation needs two runs or more")
-} else if self.method == Method::Simulate && self.step.is_some() {
-Some("simulation takes no step")
-} else {
+            Some("a simulation needs two runs or more")
+        } else if self.method == Method::Simulate && self.step.is_some() {
+            Some("simulation takes no step")
+        } else {
             None
         }
     }
@@ -98,7 +101,7 @@ impl Method {
     pub fn name(self) -> &'static str {
         match self {
             Self::Proxel => "proxel",
-Self::Simulate => "simulate",
+            Self::Simulate => "simulate",
         }
     }
 }

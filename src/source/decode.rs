@@ -2,8 +2,13 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::MAX_FILE_BYTES;
+
 /// Decodes UTF-8, UTF-16 or Windows-1252, and turns every kind of line end into `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
+    if bytes.len() > MAX_FILE_BYTES {
+        return Err(format!("it is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20));
+    }
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err("it is saved as UTF-32; save it as UTF-8".into());
     }
@@ -20,6 +25,18 @@ pub fn decode(bytes: &[u8]) -> Result<String, String> {
     }
     // DOS tools end a file with Ctrl-Z.
     Ok(text.trim_end_matches('\u{1a}').to_string())
+}
+
+/// `text` in the encoding of the file `like`, with its byte-order mark and its kind of line end.
+pub fn encode_like(like: &[u8], text: &str) -> Vec<u8> {
+    let (encoding, mark) = Encoding::for_bom(like).unwrap_or_else(|| (guess(like), 0));
+    let text = if encoding.decode(like).0.contains("\r\n") { text.replace('\n', "\r\n") } else { text.to_string() };
+    let encoded = match encoding {
+        _ if encoding == UTF_16LE => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        _ if encoding == UTF_16BE => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        _ => encoding.encode(&text).0.into_owned(),
+    };
+    [&like[..mark], &encoded].concat()
 }
 
 /// The encoding of a file with no byte-order mark. Mostly Latin UTF-16 has a zero in every other byte.

@@ -5,7 +5,7 @@ mod decode;
 use std::io;
 use std::path::{Path, PathBuf};
 
-pub use decode::decode;
+pub use decode::{decode, encode_like};
 
 /// The largest model or data file that is read, in bytes.
 pub const MAX_FILE_BYTES: usize = 16 << 20;
@@ -16,15 +16,6 @@ pub trait Loader: Sync {
     fn read(&self, path: &Path) -> io::Result<Vec<u8>>;
 }
 
-/// A loader for a model that stands alone.
-pub struct NoFiles;
-
-impl Loader for NoFiles {
-    fn read(&self, _: &Path) -> io::Result<Vec<u8>> {
-        Err(io::ErrorKind::NotFound.into())
-    }
-}
-
 /// Reads and decodes a text file, or says in a few words why that failed.
 pub fn read_text(loader: &dyn Loader, path: &Path) -> Result<String, String> {
     let bytes = loader.read(path).map_err(|error| match error.kind() {
@@ -32,9 +23,6 @@ pub fn read_text(loader: &dyn Loader, path: &Path) -> Result<String, String> {
         io::ErrorKind::IsADirectory => "it is a folder".to_string(),
         _ => error.to_string(),
     })?;
-    if bytes.len() > MAX_FILE_BYTES {
-        return Err(format!("it is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20));
-    }
     decode(&bytes)
 }
 

@@ -2,12 +2,15 @@
 
 mod errors;
 mod expression;
+mod format;
 mod items;
 mod scan;
 pub mod tree;
 
 use pest::Parser as _;
 use pest::iterators::Pair;
+
+pub use format::format;
 
 use crate::diagnostic::Diagnostic;
 use crate::source::{FileId, Span};

@@ -171,10 +171,6 @@ impl Frame {
         })
     }
 
-    pub fn has_running_clock(&self) -> bool {
-        !(self.sweeps.is_empty() && self.dues.is_empty() && self.fresh.is_empty())
-    }
-
     /// The transitions whose clocks lie on an axis.
     pub fn on_axis(&self, axis: usize) -> impl Iterator<Item = TransitionId> {
         self.key.clocks.iter().filter(move |clock| clock.age == Age::Axis(axis as u16)).map(|clock| clock.id())
@@ -217,10 +213,10 @@ impl<'m> Frames<'m> {
     }
 
     /// The frames between instants that moves lead to, whatever their timing, among the first `limit` found.
-    /// A fault is passed over: it counts only if probability gets there.
-    pub fn survey(&mut self, limit: usize) -> Result<Vec<Rc<Frame>>, Fault> {
+    /// The flag says whether that is all of them. A fault is passed over: it counts only if probability gets there.
+    pub fn survey(&mut self, limit: usize) -> Result<(Vec<Rc<Frame>>, bool), Fault> {
         self.start()?;
-        let (mut settled, mut id) = (Vec::new(), 0);
+        let (mut settled, mut id, mut whole) = (Vec::new(), 0, true);
         while (id as usize) < self.len().min(limit) && !self.program.has_explored_enough(limit) {
             let frame = self.get(id).clone();
             let mut triggers = vec![if frame.is_due { Trigger::Due } else { Trigger::Tick }];
@@ -230,10 +226,24 @@ impl<'m> Frames<'m> {
                 triggers.extend(frame.dues.iter().map(|due| Trigger::Ripen { axis: due.axis, overrun: false }));
                 settled.push(frame);
             }
-            triggers.into_iter().take(64).for_each(|trigger| drop(self.follow(id, trigger)));
+            whole &=
+                triggers.iter().take(64).filter(|&&trigger| self.follow(id, trigger).is_ok()).count() == triggers.len();
             id += 1;
         }
-        Ok(settled)
+        Ok((settled, whole && id as usize == self.len()))
+    }
+
+    /// The pairs of fixed delays that end at the very same time in some frame so far, each with that marking.
+    pub fn ties(&self) -> Vec<(TransitionId, TransitionId, Vec<u32>)> {
+        let mut ties = std::collections::BTreeSet::new();
+        for Key { marking, clocks, phases } in self.frames.iter().filter(|frame| frame.is_due).map(|frame| &frame.key) {
+            let ended = || (0..clocks.len()).filter(|&index| self.has_ended(*marking, clocks[index]));
+            let pairs = ended()
+                .flat_map(|a| ended().map(move |b| (a, b)))
+                .filter(|&(a, b)| a < b && phases.order(a, b).is_some_and(|order| order.is_eq()));
+            ties.extend(pairs.map(|(a, b)| (clocks[a].id(), clocks[b].id(), *marking)));
+        }
+        ties.into_iter().map(|(a, b, marking)| (a, b, self.program.tokens(marking))).collect()
     }
 
     /// The distribution that a clock follows in a lowered marking; `None` while it is paused.

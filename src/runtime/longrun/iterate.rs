@@ -17,8 +17,14 @@ pub fn solve(system: &System, allowed: usize, check: &dyn Fn() -> Result<(), Sto
     for (number, members) in components.iter().enumerate() {
         members.iter().for_each(|&state| component_of[state as usize] = number);
     }
-    let stays = |number: usize| components[number].iter().flat_map(|&state| &system.rows[state as usize]).all(|entry| component_of[entry.0 as usize] == number);
-    let (closed, open): (Vec<usize>, Vec<usize>) = (0..components.len()).partition(|&number| stays(number) && components[number] != [START]);
+    let stays = |number: usize| {
+        components[number]
+            .iter()
+            .flat_map(|&state| &system.rows[state as usize])
+            .all(|entry| component_of[entry.0 as usize] == number)
+    };
+    let (closed, open): (Vec<usize>, Vec<usize>) =
+        (0..components.len()).partition(|&number| stays(number) && components[number] != [START]);
     let mut position = vec![usize::MAX; system.rows.len()];
     let mut limit = Limit { before: Vec::new(), classes: Vec::new(), error: 0.0 };
     let mut weigh = |members: &[u32], limit: &mut Limit| {
@@ -28,7 +34,13 @@ pub fn solve(system: &System, allowed: usize, check: &dyn Fn() -> Result<(), Sto
         solved.map(|solved| solved.inspect(|solved| limit.error += solved.1).map(|solved| solved.0))
     };
     let earned = |members: &[u32], weights: &[f64]| {
-        let column = |column: usize| members.iter().zip(weights).map(|(&state, weight)| weight * system.rewards[state as usize][column]).sum::<f64>();
+        let column = |column: usize| {
+            members
+                .iter()
+                .zip(weights)
+                .map(|(&state, weight)| weight * system.rewards[state as usize][column])
+                .sum::<f64>()
+        };
         (0..system.rewards[0].len()).map(column).collect::<Vec<f64>>()
     };
 
@@ -46,13 +58,22 @@ pub fn solve(system: &System, allowed: usize, check: &dyn Fn() -> Result<(), Sto
     for number in closed.into_iter().filter(|&number| components[number] != [TARGET]) {
         let Some(weights) = weigh(&components[number], &mut limit)? else { return Ok(None) };
         let cycle = earned(&components[number], &weights);
-        limit.classes.push(Class { probability: ending[number], rates: cycle.iter().map(|earned| earned / cycle[TIME]).collect() });
+        limit.classes.push(Class {
+            probability: ending[number],
+            rates: cycle.iter().map(|earned| earned / cycle[TIME]).collect(),
+        });
     }
     Ok(Some(limit))
 }
 
 /// The stationary weights of `members` and their relative error. An entry that leaves them goes to the first.
-fn stationary(rows: &[Row], members: &[u32], position: &[usize], allowed: usize, check: &dyn Fn() -> Result<(), Stop>) -> Result<Option<(Vec<f64>, f64)>, Stop> {
+fn stationary(
+    rows: &[Row],
+    members: &[u32],
+    position: &[usize],
+    allowed: usize,
+    check: &dyn Fn() -> Result<(), Stop>,
+) -> Result<Option<(Vec<f64>, f64)>, Stop> {
     let mut weights: Vec<f64> = (0..members.len()).map(|index| f64::from(index == 0)).collect();
     if members.len() == 1 {
         return Ok(Some((weights, 0.0)));

@@ -42,7 +42,13 @@ pub struct Reading {
 }
 
 /// Solves a chain. `lifetime` is how long mass in doubt may go on to matter.
-pub fn read(system: System, program: &Program, lifetime: f64, monitor: &dyn Monitor, progress: Progress) -> Result<Reading, Halt> {
+pub fn read(
+    system: System,
+    program: &Program,
+    lifetime: f64,
+    monitor: &dyn Monitor,
+    progress: Progress,
+) -> Result<Reading, Halt> {
     let (states, reaches_target) = (system.rows.len(), system.reaches_target);
     let limit = system.solve(&|| monitor.check(progress, 0))?;
     let (values, from_cut, noise, at_oldest, pressure) = match program.watch.stop {
@@ -59,7 +65,13 @@ fn mean_time(limit: &Limit) -> Parts {
     if limit.classes.is_empty() {
         let (time, escape) = (before(TIME), before(ESCAPE).min(1.0));
         let noise = time * (limit.error + before(DOUBT)) + 10.0 * before(AT_OLDEST);
-        return (vec![time], vec![10.0 * (time * escape + before(AT_EDGE))], vec![noise], before(AT_OLDEST) / time.max(1e-300), escape);
+        return (
+            vec![time],
+            vec![10.0 * (time * escape + before(AT_EDGE))],
+            vec![noise],
+            before(AT_OLDEST) / time.max(1e-300),
+            escape,
+        );
     }
     // The target may be missed for good, unless it is only the cut that keeps the chain from it.
     let certain = limit.classes.iter().any(|class| class.rates[AT_EDGE] == 0.0) && before(DOUBT) == 0.0;
@@ -93,17 +105,24 @@ impl Cut {
     /// Moves the cut out if it spoils the reading, and returns whether it did. If the net turns out to drift
     /// away for good, a mean time becomes infinite and an average is a fault.
     pub fn widen(&mut self, reading: &mut Reading, program: &Program, tolerance: f64) -> Result<bool, Fault> {
-        let spoilt = reading.values.iter().zip(&reading.from_cut).any(|(value, &error)| error.is_infinite() || error > 0.01 * tolerance * value.abs());
+        let spoilt = reading
+            .values
+            .iter()
+            .zip(&reading.from_cut)
+            .any(|(value, &error)| error.is_infinite() || error > 0.01 * tolerance * value.abs());
         if !spoilt || program.marking_count() <= self.markings {
             return Ok(false);
         }
         self.pressures.push(reading.pressure);
         // Four times the markings ease the pressure fourfold at most on a net that is not stable.
-        let pressed = matches!(self.pressures[..], [.., older, old, new] if new > 1e-7 && new > 0.2 * old && old > 0.2 * older);
+        let pressed =
+            matches!(self.pressures[..], [.., older, old, new] if new > 1e-7 && new > 0.2 * old && old > 0.2 * older);
         let tokens = program.tokens((self.markings - 1) as MarkingId);
-        let growing = (pressed && reading.states > MANY_STATES).then(|| program.growing_place((self.markings - 1) as MarkingId));
+        let growing =
+            (pressed && reading.states > MANY_STATES).then(|| program.growing_place((self.markings - 1) as MarkingId));
         if let Some(place) = growing.flatten().filter(|&place| tokens[place] > MANY_TOKENS) {
-            let reads_place = |stop: usize| program.model.rewards[stop].rates.iter().any(|rate| rate.expr.places().contains(&place));
+            let reads_place =
+                |stop: usize| program.model.rewards[stop].rates.iter().any(|rate| rate.expr.places().contains(&place));
             if program.watch.stop.is_none() {
                 return Err(unbounded(program, place, tokens[place]));
             } else if reading.reaches_target || !program.watch.stop.is_some_and(reads_place) {
@@ -119,8 +138,17 @@ impl Cut {
 /// A fault at the first long-run measure of a program.
 pub fn no_limit(program: &Program, message: String) -> Diagnostic {
     let watched = |reward| program.watch.channels.iter().any(|channel| channel.reward == reward);
-    let quantity = program.model.quantities.iter().find(|quantity| quantity.kind == QuantityKind::Steady && watched(quantity.reward));
-    Diagnostic::new(Code::NoLongRun, message, quantity.map(|quantity| quantity.span).unwrap_or_default(), "this asks for the long run")
+    let quantity = program
+        .model
+        .quantities
+        .iter()
+        .find(|quantity| quantity.kind == QuantityKind::Steady && watched(quantity.reward));
+    Diagnostic::new(
+        Code::NoLongRun,
+        message,
+        quantity.map(|quantity| quantity.span).unwrap_or_default(),
+        "this asks for the long run",
+    )
 }
 
 fn unbounded(program: &Program, place: usize, tokens: u32) -> Fault {
@@ -149,7 +177,10 @@ impl<'m> MarkovLimit<'m> {
         while marking < program.marking_count().min(self.cut.markings) as MarkingId {
             let (mut row, mut cut_off) = (Row::new(), 0.0);
             for number in program.lower(marking)? {
-                let (Timing::Rate(rate), edge) = (program.activity(number).timing, program.edge(marking, number)?) else { continue };
+                let (Timing::Rate(rate), edge) = (program.activity(number).timing, program.edge(marking, number)?)
+                else {
+                    continue;
+                };
                 for outcome in program.outcomes(edge) {
                     match outcome.marking as usize {
                         kept if kept < self.cut.markings => row.push((outcome.marking + 2, rate * outcome.probability)),
@@ -163,13 +194,20 @@ impl<'m> MarkovLimit<'m> {
             } else {
                 system.set_row(state, row, 1.0, cut_off);
             }
-            program.earnings(marking)?.into_iter().for_each(|(channel, rate)| system.rewards[state as usize][CHANNELS + channel] += rate);
+            program
+                .earnings(marking)?
+                .into_iter()
+                .for_each(|(channel, rate)| system.rewards[state as usize][CHANNELS + channel] += rate);
             marking += 1;
             if marking % 256 == 0 {
                 monitor.check(Progress { markings: marking as usize, ..Progress::default() }, 0)?;
             }
         }
-        let (kept, beyond): (Vec<_>, Vec<_>) = program.outcomes(program.start).iter().map(|outcome| (outcome.marking + 2, outcome.probability)).partition(|entry| entry.0 < marking + 2);
+        let (kept, beyond): (Vec<_>, Vec<_>) = program
+            .outcomes(program.start)
+            .iter()
+            .map(|outcome| (outcome.marking + 2, outcome.probability))
+            .partition(|entry| entry.0 < marking + 2);
         system.set_row(START, kept, 0.0, beyond.iter().map(|entry| entry.1).sum());
         Ok(system)
     }
@@ -180,7 +218,12 @@ impl Solver for MarkovLimit<'_> {
         loop {
             let system = self.system(monitor)?;
             let markings = system.rows.len() - 2;
-            self.stats = Stats { markings, proxels: self.stats.proxels + markings as u64, passes: self.stats.passes + 1, ..Stats::default() };
+            self.stats = Stats {
+                markings,
+                proxels: self.stats.proxels + markings as u64,
+                passes: self.stats.passes + 1,
+                ..Stats::default()
+            };
             let mut reading = read(system, &self.program, 0.0, monitor, Progress { markings, ..Progress::default() })?;
             let again = self.cut.widen(&mut reading, &self.program, allowed.tolerance)?;
             if !again {
@@ -191,7 +234,9 @@ impl Solver for MarkovLimit<'_> {
     }
 
     fn estimate(&self, channel: usize, _: usize) -> Estimate {
-        self.reading.as_ref().map_or(Estimate::NONE, |reading| Estimate::new(reading.values[channel], reading.from_cut[channel] + reading.noise[channel]))
+        self.reading.as_ref().map_or(Estimate::NONE, |reading| {
+            Estimate::new(reading.values[channel], reading.from_cut[channel] + reading.noise[channel])
+        })
     }
 
     fn stats(&self) -> Stats {

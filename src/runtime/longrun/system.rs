@@ -115,7 +115,9 @@ impl Elimination {
             row.iter().for_each(|entry| sources[entry.0 as usize].push(from));
         }
         let entering: Vec<usize> = sources.iter().map(Vec::len).collect();
-        let queue = (2..system.rows.len()).map(|state| Reverse((entering[state] * system.rows[state].len(), state as u32))).collect();
+        let queue = (2..system.rows.len())
+            .map(|state| Reverse((entering[state] * system.rows[state].len(), state as u32)))
+            .collect();
         Self { done: vec![false; sources.len()], sources, entering, queue, work: 0 }
     }
 
@@ -144,7 +146,10 @@ impl Elimination {
                 let Ok(position) = into.binary_search_by_key(&state, |entry| entry.0) else { continue };
                 let share = into.remove(position).1 / leaving;
                 self.add_row(source, into, &row, share, &mut merged);
-                system.rewards[source as usize].iter_mut().zip(&earned).for_each(|(sum, earned)| *sum += share * earned);
+                system.rewards[source as usize]
+                    .iter_mut()
+                    .zip(&earned)
+                    .for_each(|(sum, earned)| *sum += share * earned);
             }
             if self.work > checked + 1_000_000 {
                 checked = self.work;

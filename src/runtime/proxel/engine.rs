@@ -7,8 +7,8 @@ use super::lattice::Lattice;
 use super::step::Stepper;
 use super::survey::{Span, Survey};
 use crate::diagnostic::join_names;
-use crate::lower::{Frames};
-use crate::model::{Watch, Fault, Model};
+use crate::lower::Frames;
+use crate::model::{Fault, Model, Watch};
 use crate::numeric::{rough, short};
 use crate::runtime::control::{Monitor, Stats};
 use crate::runtime::{Options, blame};
@@ -37,7 +37,7 @@ impl<'m> Engine<'m> {
         let span = times.last().map_or(Span::LongRun, |&last| Span::Until(if last > 0.0 { last } else { 1.0 }));
         let mut survey = Survey::new(model, &watch, span)?;
         let first_time = times.iter().copied().find(|&time| time > 0.0).unwrap_or(survey.horizon);
-        let ladder = Ladder::new(survey.features.clone(), times, (survey.horizon / 12.0).min(first_time / 2.0));
+        let ladder = Ladder::new(survey.features.clone(), times, (survey.horizon / 12.0).min(first_time / 4.0));
         if options.clock_steps && (options.step.is_none() || times.is_empty()) {
             // The finest pass is what costs, and the tolerance says roughly how fine it will be.
             let refinement = (0.2 * options.tolerance.powf(-0.25)).max(2.0);
@@ -48,7 +48,13 @@ impl<'m> Engine<'m> {
     }
 
     /// Does one pass's `work` at a step, and takes note of the distributions that it met.
-    pub fn pass<T>(&mut self, step: f64, density: f64, monitor: &dyn Monitor, work: impl FnOnce(&mut Stepper) -> T) -> T {
+    pub fn pass<T>(
+        &mut self,
+        step: f64,
+        density: f64,
+        monitor: &dyn Monitor,
+        work: impl FnOnce(&mut Stepper) -> T,
+    ) -> T {
         // At a step of the user's, every delay that is a multiple of it is on the grid, known beforehand or not.
         let grid = Grid { period: self.fixed_step.or(self.ladder.grid.period), ..self.ladder.grid.clone() };
         let nodes = self.survey.scales.iter().map(|scale| scale.0.nodes(step, density)).collect();
@@ -56,14 +62,22 @@ impl<'m> Engine<'m> {
         stepper.progress.proxels = self.stats.proxels;
         let result = work(&mut stepper);
         let (proxels, met) = (stepper.progress.proxels, stepper.lattice.met);
-        self.stats = Stats { proxels, markings: self.frames.program.marking_count(), passes: self.stats.passes + 1, ..self.stats };
-        met.into_iter().for_each(|dist| self.ladder.features.add(dist, self.frames.program.dist(dist), self.survey.horizon));
+        self.stats = Stats {
+            proxels,
+            markings: self.frames.program.marking_count(),
+            passes: self.stats.passes + 1,
+            ..self.stats
+        };
+        met.into_iter()
+            .for_each(|dist| self.ladder.features.add(dist, self.frames.program.dist(dist), self.survey.horizon));
         result
     }
 
     /// Whether the error from coarse scales, last `measured` at some step, must be measured again at `step`.
     pub fn scales_need_measuring(&self, measured: Option<f64>, step: f64) -> bool {
-        !self.survey.scales.is_empty() && measured.is_none_or(|measured| step <= measured / 2.1) && step <= self.ladder.natural_step() * 1.001
+        !self.survey.scales.is_empty()
+            && measured.is_none_or(|measured| step <= measured / 2.1)
+            && step <= self.ladder.natural_step() * 1.001
     }
 
     pub fn blame(&self) -> Vec<String> {
@@ -72,14 +86,19 @@ impl<'m> Engine<'m> {
         let crowd = self.survey.crowd();
         if crowd.len() > 2 {
             let names = join_names(crowd.iter().take(12).map(|&id| &program.model.transitions[id].name), "and");
-            causes.push(format!("the clocks of {names} run at once, and each multiplies the work: make the least important exponential"));
+            causes.push(format!(
+                "the clocks of {names} run at once, and each multiplies the work: make the least important exponential"
+            ));
         }
         if let Some((step, dist)) = self.ladder.features.finest.filter(|finest| horizon / finest.0 > 1e4) {
             let (dist, step) = (program.dist(dist), rough(step, 2));
             causes.push(format!("`{dist}` needs steps below {step}, which is tiny beside the other times: make it `immediate` or exponential"));
         }
         if self.ladder.grid.misses > 0 && self.ladder.has_begun() {
-            causes.push("the fixed delays and range ends have no practical common divisor, which slows convergence: round them".into());
+            causes.push(
+                "the fixed delays and range ends have no practical common divisor, which slows convergence: round them"
+                    .into(),
+            );
         }
         causes.extend(blame::fast_rate(program, horizon));
         causes
@@ -87,9 +106,18 @@ impl<'m> Engine<'m> {
 
     /// The steps that the clocks would take, and the lowered program with at most `limit` markings.
     pub fn describe(self, limit: usize) -> Result<String, Fault> {
-        let (program, step) = (&self.frames.program, self.fixed_step.unwrap_or_else(|| self.ladder.first(&self.survey)));
-        let mut text = if program.has_clocks() { format!("first step {}\n", short(step)) } else { "no clocks, so no grid\n".into() };
-        let clocks = program.clocks.iter().zip(&program.model.transitions).filter_map(|(plan, own)| Some((plan.as_ref()?.scale, &own.name)));
+        let (program, step) =
+            (&self.frames.program, self.fixed_step.unwrap_or_else(|| self.ladder.first(&self.survey)));
+        let mut text = if program.has_clocks() {
+            format!("first step {}\n", short(step))
+        } else {
+            "no clocks, so no grid\n".into()
+        };
+        let clocks = program
+            .clocks
+            .iter()
+            .zip(&program.model.transitions)
+            .filter_map(|(plan, own)| Some((plan.as_ref()?.scale, &own.name)));
         for (scale, name) in clocks.take(limit) {
             let Some(scale) = scale else {
                 text += &format!("  {name}: an age for every step\n");
@@ -97,7 +125,9 @@ impl<'m> Engine<'m> {
             };
             let ages = self.survey.scales[usize::from(scale)].0.nodes(step, 1.0).ages;
             let gaps = || ages[1..].windows(2).map(|pair| pair[1] - pair[0]);
-            let [narrow, wide, end] = [gaps().fold(f64::INFINITY, f64::min), gaps().fold(0.0, f64::max), ages[ages.len() - 1]].map(|age| rough(age, 3));
+            let [narrow, wide, end] =
+                [gaps().fold(f64::INFINITY, f64::min), gaps().fold(0.0, f64::max), ages[ages.len() - 1]]
+                    .map(|age| rough(age, 3));
             text += &format!("  {name}: {} ages up to {end}, in steps of {narrow} to {wide}\n", ages.len());
         }
         Ok(text + "\n" + &crate::lower::print(self.frames, limit, step)?)

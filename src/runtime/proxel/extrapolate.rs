@@ -1,124 +1,240 @@
 //! From the results at several steps to the result at step zero, with its error.
 //!
-//! The error of one pass is a series in powers of the step: 2, 3, 4, ... as a rule; with 1 + k, 1 + 2k, ... among
-//! them for a density like x^(k−1); and from 1 where a clock can be found overdue. Each series is tried on the
-//! last few passes, and the one whose result moves least when a pass is left out is kept.
+//! The result of a pass at step h is taken to be
+//!
+//! ```text
+//! v(h) = v(0) + s · (c₁ (h/L)^p₁ + c₂ (h/L)^p₂ + ... + η · e(h))
+//! ```
+//!
+//! The powers are 2, 3, 4, ... as a rule; they include 1 + k, 1 + 2k, ... for a density like x^(k−1), and start
+//! at 1 where a clock can be found overdue. L is the step at which the series breaks down, and e is an error
+//! that follows no series, such as a corner off the grid leaves. The c and e are standard normal unknowns.
+//!
+//! For given powers, L and η this is Richardson extrapolation with a Student-t law for v(0), the size s being
+//! unknown. Those three are unknown too, so a few dozen combinations are weighed by how well they explain the
+//! passes, and the error is a far quantile of the mixture. The usual estimate, the change from leaving out one
+//! pass, vanishes by chance for several values in a hundred. This one does not.
 
-/// The fewest passes that give an error.
+/// The fewest passes that give an error, and the most that are read.
 pub const FEWEST: usize = 3;
-/// The most passes in one extrapolation.
-pub const MOST: usize = 6;
+pub const MOST: usize = 7;
 
-/// The stated error is this many times the movement.
-const SAFETY: f64 = 2.0;
+/// The probability that the mixture leaves outside the stated error.
+const RISK: f64 = 0.002;
+/// The values of L, in units of the finest step.
+const RANGES: [f64; 6] = [1.3, 2.6, 5.0, 10.0, 20.0, 40.0];
+/// Each is η, the power of the step that e grows with, and a prior weight.
+const ON_GRID: [(f64, f64, f64); 3] = [(1e-5, 2.0, 1.0), (0.003, 2.0, 0.2), (0.05, 2.0, 0.05)];
+const OFF_GRID: [(f64, f64, f64); 4] = [(1e-4, 2.0, 1.0), (0.01, 2.0, 1.0), (0.3, 2.0, 0.5), (0.3, 1.0, 0.05)];
+/// An exponential of rate q ends the series at h = 2π/q. This weighs the combinations that claim more.
+const PAST_THE_POLE: f64 = 0.02;
+const TERMS: usize = 14;
 
 /// One pass's result for one value.
 #[derive(Clone, Copy)]
 pub struct Point {
     pub step: f64,
     pub value: f64,
-    /// An error that follows no series: dropped mass, rounding and the like.
+    /// A bound on what dropped mass and rounding have done to it.
     pub noise: f64,
 }
 
-/// The series to try, for densities with these fractional `powers`.
-pub fn series(powers: &[f64]) -> Vec<Vec<f64>> {
-    let whole = |from: u32| (from..).take(MOST).map(f64::from).collect::<Vec<_>>();
-    let mut all = vec![whole(2), whole(1)];
-    let rough: Vec<f64> = powers.iter().copied().filter(|&power| power < 3.0).collect();
-    // A Weibull's distribution function holds every multiple of its power; a gamma's adds whole numbers to it.
-    for multiples in [1, 4].into_iter().filter(|_| !rough.is_empty()) {
-        let own = rough.iter().flat_map(|power| {
-            (1..=multiples).flat_map(move |times| (1..4).map(move |plus| f64::from(times) * power + f64::from(plus)))
-        });
-        let mut merged: Vec<f64> = own.chain(whole(2)).collect();
-        merged.sort_by(f64::total_cmp);
-        merged.dedup_by(|later, earlier| *later - *earlier < 0.08);
-        merged.truncate(MOST);
-        all.extend((!all.contains(&merged)).then_some(merged));
+/// What is known of a ladder's errors beforehand.
+pub struct Prior<'a> {
+    /// The fractional powers in the net's distribution functions.
+    pub powers: &'a [f64],
+    pub on_grid: bool,
+    /// The fastest rate of leaving a marking, among those that the finest step comes near resolving.
+    pub rate: f64,
+}
+
+/// One combination. It reads the differences of the coarser passes from the finest.
+struct Hypothesis {
+    /// Maps the differences to independent standard normals, times s.
+    whitening: Vec<Vec<f64>>,
+    /// The finest pass's error in terms of those, and the size of the part that they do not explain.
+    projection: Vec<f64>,
+    residual: f64,
+    log_weight: f64,
+    /// How much it magnifies an error in one pass.
+    gain: f64,
+}
+
+pub struct Extrapolator {
+    hypotheses: Vec<Hypothesis>,
+}
+
+/// Each series of powers, with its prior weight.
+fn series(powers: &[f64]) -> Vec<(Vec<f64>, f64)> {
+    let whole = |from: u32| (from..).take(TERMS).map(f64::from).collect::<Vec<_>>();
+    let rough = powers.iter().filter(|&&power| power < 3.0);
+    let mut own: Vec<f64> = rough
+        .flat_map(|power| (1..=9).map(move |term| f64::from((term + 2) / 3) * power + f64::from(term % 3 + 1)))
+        .collect();
+    if own.is_empty() {
+        return vec![(whole(2), 1.0), (whole(1), 0.1)];
     }
-    all
+    own.extend(whole(2));
+    own.sort_by(f64::total_cmp);
+    own.dedup_by(|later, earlier| *later - *earlier < 0.08);
+    own.truncate(TERMS);
+    vec![(own, 1.0), (whole(2), 0.2), (whole(1), 0.1)]
 }
 
-/// The weights on passes at `steps` that cancel the first powers of the series, one fewer than there are passes.
-pub fn weights(steps: &[f64], powers: &[f64]) -> Vec<f64> {
-    let count = steps.len();
-    // Each row holds a combination of the passes, and then what is left of each power in it.
-    let row = |pass: usize| {
-        (0..count)
-            .map(|other| f64::from(other == pass))
-            .chain(powers[..count - 1].iter().map(|&power| (steps[pass] / steps[0]).powf(power)))
-            .collect()
-    };
-    let mut rows: Vec<Vec<f64>> = (0..count).map(row).collect();
-    for column in count..2 * count - 1 {
-        let cancel = |pair: &[Vec<f64>]| {
-            let (coarse, fine) = (pair[0][column], pair[1][column]);
-            pair[0].iter().zip(&pair[1]).map(|(a, b)| (coarse * b - fine * a) / (coarse - fine)).collect()
-        };
-        rows = rows.windows(2).map(cancel).collect();
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+fn subtract(from: &mut [f64], times: f64, other: &[f64]) {
+    from.iter_mut().zip(other).for_each(|(entry, other)| *entry -= times * other);
+}
+
+impl Hypothesis {
+    /// `errors` gives each pass's error in terms of the unknowns. Gram–Schmidt, done twice, whitens the differences.
+    fn new(mut errors: Vec<Vec<f64>>, weight: f64) -> Self {
+        let mut finest = errors.pop().unwrap_or_default();
+        let count = errors.len();
+        let (mut basis, mut whitening, mut log_weight) = (Vec::<Vec<f64>>::new(), Vec::<Vec<f64>>::new(), weight.ln());
+        for (pass, mut error) in errors.into_iter().enumerate() {
+            subtract(&mut error, 1.0, &finest);
+            let mut row: Vec<f64> = (0..count).map(|other| f64::from(other == pass)).collect();
+            for (direction, earlier) in basis.iter().zip(&whitening).cycle().take(2 * pass) {
+                let along = dot(&error, direction);
+                subtract(&mut error, along, direction);
+                subtract(&mut row, along, earlier);
+            }
+            let length = dot(&error, &error).sqrt();
+            log_weight -= length.ln();
+            basis.push(error.iter().map(|entry| entry / length).collect());
+            whitening.push(row.iter().map(|entry| entry / length).collect());
+        }
+        let projection: Vec<f64> = basis.iter().map(|direction| dot(&finest, direction)).collect();
+        basis.iter().zip(&projection).for_each(|(direction, &along)| subtract(&mut finest, along, direction));
+        let weights =
+            (0..count).map(|pass| whitening.iter().zip(&projection).map(|(row, along)| row[pass] * along).sum::<f64>());
+        let gain = weights.clone().map(f64::abs).sum::<f64>() + (1.0 + weights.sum::<f64>()).abs();
+        Self { whitening, projection, residual: dot(&finest, &finest).sqrt(), log_weight, gain }
     }
-    rows[0][..count].to_vec()
 }
 
-/// The weights for one series on one run of passes, and on the shorter runs that it is checked against.
-pub struct Scheme {
-    /// How many of the last passes it reads.
-    pub passes: usize,
-    result: Vec<f64>,
-    /// Each gives a movement of the result.
-    checks: Vec<Vec<f64>>,
-}
-
-impl Scheme {
-    /// Every scheme that ends at the last of `steps`.
-    pub fn all(steps: &[f64], series: &[Vec<f64>]) -> Vec<Self> {
-        let mut schemes = Vec::new();
-        for powers in series {
-            for passes in FEWEST..=steps.len().min(MOST + 1) {
-                let steps = &steps[steps.len() - passes..];
-                let on = |from: usize, to: usize| {
-                    let mut all = vec![0.0; passes];
-                    all[from..to].copy_from_slice(&weights(&steps[from..to], powers));
-                    all
-                };
-                let minus = |a: &[f64], b: Vec<f64>, scale: f64| {
-                    a.iter().zip(b).map(|(a, b)| scale * (a - b)).collect::<Vec<f64>>()
-                };
-                let result = on(0, passes);
-                // Leaving out the coarsest pass or the finest moves the result by amounts in a fixed ratio, so
-                // both can vanish by chance. The same check one order lower, scaled down, guards against that.
-                let shorter = on(1, passes);
-                let checks = vec![minus(&result, on(0, passes - 1), 1.0), minus(&shorter, on(2, passes), GUARD)];
-                schemes.push(Self { passes, result, checks });
+impl Extrapolator {
+    /// For passes at these `steps`, from the coarsest to the finest. `None` if there are too few.
+    pub fn new(steps: &[f64], prior: &Prior) -> Option<Self> {
+        let finest = *steps.last().filter(|_| steps.len() >= FEWEST)?;
+        let mut hypotheses = Vec::new();
+        for (powers, series_weight) in series(prior.powers) {
+            for range in RANGES {
+                let range_weight =
+                    if range > RANGES[0] && range * finest * prior.rate > 8.0 { PAST_THE_POLE } else { 1.0 };
+                for &(size, power, weight) in if prior.on_grid { &ON_GRID[..] } else { &OFF_GRID[..] } {
+                    let error = |(pass, step): (usize, &f64)| {
+                        let (ratio, x) = (step / finest, step / finest / range);
+                        let own = (0..steps.len())
+                            .map(|other| f64::from(other == pass) * size * ratio.powf(power) * x.max(1.0).powi(3));
+                        powers.iter().map(|&power| x.powf(power) * range.powf(powers[0])).chain(own).collect()
+                    };
+                    hypotheses.push(Hypothesis::new(
+                        steps.iter().enumerate().map(error).collect(),
+                        series_weight * range_weight * weight,
+                    ));
+                }
             }
         }
-        schemes
+        hypotheses.retain(|hypothesis| hypothesis.log_weight.is_finite());
+        Some(Self { hypotheses })
     }
 
-    /// The result and its error.
+    /// The value at step zero, and its error.
     pub fn apply(&self, points: &[Point]) -> (f64, f64) {
-        let last = points[points.len() - 1].value;
-        let sum = |weights: &[f64]| {
-            weights.iter().zip(points).map(|(weight, point)| weight * (point.value - last)).sum::<f64>()
+        let (last, freedom) = (points[points.len() - 1].value, points.len() - 1);
+        let noise = points.iter().map(|point| point.noise).fold(0.0, f64::max);
+        let size = points.iter().map(|point| (point.value - last).abs()).fold(0.0, f64::max);
+        if size <= noise || !size.is_finite() {
+            return (last, noise + size);
+        }
+        let differences: Vec<f64> = points[..freedom].iter().map(|point| (point.value - last) / size).collect();
+        let law = |hypothesis: &Hypothesis| {
+            let whitened = hypothesis.whitening.iter().map(|row| dot(row, &differences));
+            let (squares, shift) = whitened
+                .zip(&hypothesis.projection)
+                .fold((0.0, 0.0), |sums, (z, along)| (sums.0 + z * z, sums.1 + z * along));
+            let weight = hypothesis.log_weight - freedom as f64 / 2.0 * squares.ln();
+            Law {
+                weight,
+                centre: -shift,
+                spread: hypothesis.residual * (squares / freedom as f64).sqrt(),
+                gain: hypothesis.gain,
+            }
         };
-        let movement = self.checks.iter().map(|check| sum(check).abs()).fold(0.0, f64::max);
-        let noise: f64 = self.result.iter().zip(points).map(|(weight, point)| weight.abs() * point.noise).sum();
-        (last + sum(&self.result), SAFETY * movement + noise)
+        let mut laws: Vec<Law> = self.hypotheses.iter().map(law).collect();
+        let best = laws.iter().map(|law| law.weight).fold(f64::NEG_INFINITY, f64::max);
+        laws.retain(|law| law.weight > best - 12.0);
+        let total: f64 = laws.iter().map(|law| (law.weight - best).exp()).sum();
+        laws.iter_mut().for_each(|law| law.weight = (law.weight - best).exp() / total);
+        let [centre, gain] = [|law: &Law| law.centre, |law: &Law| law.gain]
+            .map(|of| laws.iter().map(|law| law.weight * of(law)).sum::<f64>());
+        let outside = |error: f64| {
+            let beyond =
+                |law: &Law, side: f64| student_tail((error + side * (law.centre - centre)) / law.spread, freedom);
+            laws.iter().map(|law| law.weight * (beyond(law, 1.0) + beyond(law, -1.0))).sum::<f64>()
+        };
+        let log_error = (0..10).fold((-30.0, 15.0), |(low, high): (f64, f64), _| {
+            let middle = (low + high) / 2.0;
+            if outside(middle.exp()) > RISK { (middle, high) } else { (low, middle) }
+        });
+        (last + size * centre, size * log_error.1.exp() + gain * noise)
     }
 }
 
-const GUARD: f64 = 0.05;
+/// What one hypothesis says about the error of the finest pass.
+struct Law {
+    weight: f64,
+    centre: f64,
+    spread: f64,
+    gain: f64,
+}
+
+/// The probability that Student's t exceeds `t`, by the finite series for whole degrees of freedom.
+fn student_tail(t: f64, freedom: usize) -> f64 {
+    let tangent = (t / (freedom as f64).sqrt()).clamp(-1e100, 1e100);
+    let cosine_squared = 1.0 / (1.0 + tangent * tangent);
+    let (mut sum, mut term) = (0.0, if freedom.is_multiple_of(2) { 1.0 } else { cosine_squared.sqrt() });
+    for power in (freedom % 2..freedom - 1).step_by(2) {
+        sum += term;
+        term *= cosine_squared * (power + 1) as f64 / (power + 2) as f64;
+    }
+    let series = tangent * cosine_squared.sqrt() * sum;
+    (1.0 - if freedom.is_multiple_of(2) { series } else { (tangent.atan() + series) * std::f64::consts::FRAC_2_PI })
+        / 2.0
+}
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn extrapolated(powers: &[f64], value: impl Fn(f64) -> f64) -> (f64, f64) {
+        let steps = [0.25, 0.2, 0.125, 0.1, 0.0625];
+        let extrapolator = Extrapolator::new(&steps, &Prior { powers, on_grid: true, rate: 0.0 }).unwrap();
+        extrapolator.apply(&steps.map(|step| Point { step, value: value(step), noise: 0.0 }))
+    }
+
     #[test]
-    fn the_weights_cancel_their_powers() {
-        let (steps, powers) = ([0.25, 0.2, 0.125, 0.1], [1.5, 2.0, 3.0]);
-        let value = |step: f64| 7.0 + 3.0 * step.powf(1.5) - step * step + 5.0 * step.powi(3);
-        let result: f64 = weights(&steps, &powers).iter().zip(steps).map(|(weight, step)| weight * value(step)).sum();
-        assert!((result - 7.0).abs() < 1e-12);
+    fn series_of_every_kind_are_removed() {
+        let cases: [(&[f64], fn(f64) -> f64); 3] = [
+            (&[], |h| 7.0 + h * h * (1.0 + h).ln() - h * h),
+            (&[], |h| 7.0 + h.sin()),
+            (&[0.5], |h| 7.0 + 3.0 * h.powf(1.5) - h * h + h.powf(2.5)),
+        ];
+        for (powers, value) in cases {
+            let (result, error) = extrapolated(powers, value);
+            assert!((result - 7.0).abs() <= error && error < (value(0.0625) - 7.0).abs() / 10.0, "{result} ± {error}");
+        }
+    }
+
+    #[test]
+    fn tails_match_the_tables() {
+        for (t, freedom) in [(4.303, 2), (3.182, 3), (2.776, 4), (2.571, 5), (2.447, 6)] {
+            assert!((student_tail(t, freedom) - 0.025).abs() < 2e-5);
+        }
     }
 }

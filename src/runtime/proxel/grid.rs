@@ -6,12 +6,10 @@
 
 use crate::lower::DistId;
 use crate::model::dist::Dist;
-use crate::numeric::exact::{common_divisor, multiple, same, snap};
+use crate::numeric::exact::{common_divisor, multiple};
 
 /// The fewest steps between two corners: a value is rebuilt from that many.
 pub const CELLS: u64 = 4;
-/// The most sums of corners that are looked at.
-const MAX_SUMS: usize = 3000;
 
 /// What the distributions of a net ask of the grid.
 #[derive(Clone, Default)]
@@ -31,8 +29,6 @@ pub struct Grid {
     pub unit: f64,
     /// The corners on the grid are multiples of this. `None` if there are no such corners.
     pub period: Option<f64>,
-    /// The sums of corners that are off the grid, in order.
-    pub strays: Vec<f64>,
     /// How many corners are off the grid.
     pub misses: usize,
 }
@@ -69,7 +65,9 @@ impl Features {
         let whole = self.corners().try_fold(None, |period, corner| divide(period, corner).map(Some));
         let period = whole.filter(|period| period.is_none_or(&affordable)).unwrap_or_else(|| {
             let free = |period: &f64| period / CELLS as f64 >= step / 1.5;
-            self.corners().fold(None, |period, corner| divide(period, corner).filter(free).or(period))
+            // A value exactly at a jump can only be had if the jump is on the grid.
+            let reported = self.corners().filter(|&corner| times.iter().any(|&time| multiple(time, corner) > Some(0)));
+            reported.chain(self.corners()).fold(None, |period, corner| divide(period, corner).filter(free).or(period))
         });
         let first = period.map_or(step, |period| step.min(period / CELLS as f64));
         let unit = times
@@ -77,7 +75,7 @@ impl Features {
             .rev()
             .filter(|&&time| time > 0.0)
             .fold(period, |unit, &time| divide(unit, time).filter(|&unit| unit >= 2.0 * first).or(unit));
-        self.with_period(period, unit.unwrap_or(step), times)
+        self.with_period(period, unit.unwrap_or(step))
     }
 
     /// How many corners are off a grid.
@@ -86,37 +84,15 @@ impl Features {
     }
 
     /// The grid of one pass at a given step.
-    pub fn grid_for_step(&self, times: &[f64], step: f64) -> Grid {
+    pub fn grid_for_step(&self, step: f64) -> Grid {
         let counts = self.corners().filter_map(|corner| multiple(corner, step)).map(|count| count as f64);
         let period = counts.reduce(|a, b| common_divisor(a, b).unwrap_or(1.0)).map(|count| count * step);
-        self.with_period(period, step, times)
+        self.with_period(period, step)
     }
 
-    fn with_period(&self, period: Option<f64>, unit: f64, times: &[f64]) -> Grid {
-        let mut grid = Grid { unit, period, strays: Vec::new(), misses: 0 };
-        grid.misses = self.misses(&grid);
-        if grid.misses > 0 {
-            let end = times.last().map_or(0.0, |last| 1.5 * last);
-            let (mut sums, mut latest) = (Vec::new(), vec![0.0]);
-            // Each delay with a density smooths the curve, so only short sums of their corners matter.
-            for depth in 0.. {
-                let corners = self.fixed.iter().chain(if depth < 3 { &self.bends[..] } else { &[] });
-                if depth > 0 && sums.len() + latest.len() * corners.clone().count() > MAX_SUMS || latest.is_empty() {
-                    break;
-                }
-                latest = corners
-                    .flat_map(|corner| latest.iter().map(move |sum| snap(sum + corner)))
-                    .filter(|&sum| sum <= end)
-                    .collect();
-                latest.sort_by(f64::total_cmp);
-                latest.dedup_by(|a, b| same(*a, *b));
-                sums.extend(&latest);
-            }
-            sums.retain(|&sum| !grid.holds(sum));
-            sums.sort_by(f64::total_cmp);
-            grid.strays = sums;
-        }
-        grid
+    fn with_period(&self, period: Option<f64>, unit: f64) -> Grid {
+        let grid = Grid { unit, period, misses: 0 };
+        Grid { misses: self.misses(&grid), ..grid }
     }
 }
 

@@ -14,7 +14,7 @@
 use hashbrown::HashMap;
 
 use super::block::{Origin, Origins};
-use crate::lower::{BORN, FrameId, Frames, Trigger};
+use crate::lower::{BORN, FrameId, Frames, Timing, Trigger};
 use crate::runtime::chain::{Chain, Generator, Jump};
 use crate::runtime::control::{Halt, Stop};
 
@@ -38,8 +38,15 @@ pub struct FlowGraph {
     jumps: Vec<Option<Vec<Jump>>>,
     /// For each node, its number in the kernel being made, plus 1.
     local: Vec<u32>,
-    /// The total rate out of each frame met that has exponentials, with whether a clock runs there.
-    pub exits: HashMap<FrameId, (f64, bool)>,
+    /// For each frame met that has exponentials.
+    pub exits: HashMap<FrameId, Exit>,
+}
+
+pub struct Exit {
+    /// The total rate at which they leave it.
+    pub rate: f64,
+    /// Whether a clock runs there whose longest delay depends on the marking.
+    pub moving_end: bool,
 }
 
 pub struct Edge {
@@ -103,7 +110,12 @@ impl FlowGraph {
         if !frame.rates.is_empty() {
             let leaving =
                 jumps.iter().filter(|jump| !jump.copies && jump.to as usize != id).map(|jump| jump.rate).sum();
-            self.exits.insert(node.frame, (leaving, frame.has_running_clock()));
+            let program = &frames.program;
+            let moving_end = program.activity_numbers(frame.marking()).map(|number| program.activity(number)).any(|activity| {
+                let varies = program.clocks[activity.transition].as_ref().is_some_and(|plan| plan.dist.is_none());
+                matches!(activity.timing, Timing::Clock(dist) if varies && program.dist(dist).support().1.is_finite())
+            });
+            self.exits.insert(node.frame, Exit { rate: leaving, moving_end });
         }
         Ok(jumps)
     }

@@ -3,7 +3,7 @@
 //! Extrapolation trusts a series in the step, which holds only once the step resolves the model. A delay far
 //! shorter than the step can leave an error that no pass shows, so those cases are charged for here.
 
-use super::extrapolate::{FEWEST, Point, Scheme, series};
+use super::extrapolate::{Extrapolator, Point, Prior};
 use super::grid::{CELLS, Features, Grid};
 use super::kernel::{FlowGraph, RESOLVED};
 use super::survey::Survey;
@@ -26,20 +26,19 @@ pub struct Ladder {
     last: Option<f64>,
 }
 
-/// What the step leaves unresolved.
-#[derive(Clone, Copy, Default)]
-pub struct Unresolved {
-    /// No series holds yet.
-    pub wholly: bool,
-    /// The longest mean stay, among those shorter than a step, in a marking where a clock runs.
+/// Judges the values of the passes so far.
+pub struct Judge {
+    /// `None` while no series can be trusted.
+    extrapolator: Option<Extrapolator>,
+    /// How many of the last passes it reads.
+    pub passes: usize,
+    /// The longest mean stay in a marking, among those much shorter than a step.
     pub stay: f64,
-    /// The longest of them in any marking.
-    pub layer: f64,
 }
 
 impl Ladder {
     pub fn new(features: Features, times: &[f64], coarsest: f64) -> Self {
-        let grid = features.grid_for_step(&[], coarsest);
+        let grid = features.grid_for_step(coarsest);
         Self { features, grid, times: times.to_vec(), coarsest, parts: Vec::new(), last: None }
     }
 
@@ -64,9 +63,12 @@ impl Ladder {
     pub fn descend(&mut self, survey: &Survey) -> (f64, bool) {
         let natural = self.natural_step();
         let rough = self.last.map_or(self.coarsest / 4.0, |last| last / 4.0);
-        if !self.times.is_empty() && self.parts.len() <= 1 && rough > 3.0 * natural && survey.cost(self.first(survey)) > COSTLY {
-            (self.grid, self.parts, self.last) =
-                (self.features.grid_for_step(&self.times, rough), Vec::new(), Some(rough));
+        if !self.times.is_empty()
+            && self.parts.len() <= 1
+            && rough > 3.0 * natural
+            && survey.cost(self.first(survey)) > COSTLY
+        {
+            (self.grid, self.parts, self.last) = (self.features.grid_for_step(rough), Vec::new(), Some(rough));
             return (rough, true);
         }
         // Each pass should cost about twice the one before. Off the grid, errors are irregular, and
@@ -106,37 +108,35 @@ impl Ladder {
         self.last = self.last.map(|last| last.min(self.natural_step()));
     }
 
-    pub fn schemes(&self, steps: &[f64]) -> Vec<Scheme> {
-        let resolved = steps.iter().filter(|&&step| step <= self.natural_step() * 1.001).count();
-        Scheme::all(&steps[steps.len() - resolved..], &series(&self.features.powers))
-    }
-
-    /// What the last few of `steps` leave unresolved.
-    pub fn unresolved(&self, steps: &[f64], flows: &FlowGraph, varies: bool) -> Unresolved {
-        let step = steps[steps.len().saturating_sub(FEWEST - 1)];
-        let mut unresolved = Unresolved::default();
-        for &(rate, clocked) in flows.exits.values().filter(|exit| exit.0 * step > RESOLVED) {
-            unresolved.layer = unresolved.layer.max(1.0 / rate);
-            unresolved.stay = unresolved.stay.max(if clocked { 1.0 / rate } else { 0.0 });
-        }
-        // A distribution that changes and changes back between two instants is never seen.
-        Unresolved { wholly: varies && unresolved.stay > 0.0, ..unresolved }
+    /// The judge of passes at these `steps`, of which there is at least one.
+    pub fn judge(&self, steps: &[f64], flows: &FlowGraph) -> Judge {
+        let passes = steps.iter().filter(|&&step| step <= self.natural_step() * 1.001).count().max(1);
+        let (steps, finest) = (&steps[steps.len() - passes..], steps[steps.len() - 1]);
+        let unresolved = || flows.exits.values().filter(|exit| exit.rate * steps[passes.saturating_sub(2)] > RESOLVED);
+        let rate = flows
+            .exits
+            .values()
+            .map(|exit| exit.rate)
+            .filter(|rate| rate * finest < 3.0 * RESOLVED)
+            .fold(0.0, f64::max);
+        let prior = Prior { powers: &self.features.powers, on_grid: self.grid.misses == 0, rate };
+        // An end that moves and moves back between two instants is never seen.
+        let extrapolator = Extrapolator::new(steps, &prior).filter(|_| !unresolved().any(|exit| exit.moving_end));
+        Judge { extrapolator, passes, stay: unresolved().map(|exit| 1.0 / exit.rate).fold(0.0, f64::max) }
     }
 }
 
-/// The best of the schemes. `points(n)` reads the value from the last `n` passes.
-pub fn estimate(schemes: &[Scheme], unresolved: Unresolved, points: impl Fn(usize) -> Vec<Point>) -> Estimate {
-    let mut best = Estimate::new(points(1)[0].value, f64::INFINITY);
-    for scheme in schemes {
-        let points = points(scheme.passes);
-        let (value, mut error) = scheme.apply(&points);
-        // The grid stretches a short stay to half a step, so extrapolation removes the stay altogether.
-        if let [.., coarse, fine] = &points[..] {
-            error += 4.0 * unresolved.stay * ((coarse.value - fine.value) / (coarse.step - fine.step)).abs();
-        }
-        if error < best.error && !unresolved.wholly {
-            best = Estimate::new(value, error);
-        }
+impl Judge {
+    /// `points` are a value in each of the passes that the judge reads.
+    pub fn estimate(&self, points: &[Point]) -> Estimate {
+        let (Some(extrapolator), [.., coarse, fine]) = (&self.extrapolator, points) else {
+            return Estimate::new(points[points.len() - 1].value, f64::INFINITY);
+        };
+        let (value, error) = extrapolator.apply(points);
+        // The grid stretches a short stay to a share of the step, so extrapolation removes the stay altogether.
+        let slope = ((coarse.value - fine.value) / (coarse.step - fine.step)).abs();
+        Some(Estimate::new(value, error + 4.0 * self.stay * slope))
+            .filter(|estimate| !estimate.error.is_nan())
+            .unwrap_or(Estimate::new(fine.value, f64::INFINITY))
     }
-    best
 }

@@ -6,11 +6,10 @@ use hashbrown::HashMap;
 use super::block::{Block, Position};
 use super::engine::{DENSER, Engine, SCALE_SHARE};
 use super::extrapolate::{MOST, Point};
-use super::ladder;
 use super::pass::at;
 use super::step::{State, Stepper};
-use crate::lower::{FrameId};
-use crate::model::{Watch, Fault, Model};
+use crate::lower::FrameId;
+use crate::model::{Fault, Model, Watch};
 use crate::runtime::Options;
 use crate::runtime::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
 use crate::runtime::longrun::system::{AT_OLDEST, CHANNELS, DOUBT, Row, START, System, TARGET};
@@ -56,8 +55,15 @@ impl Explorer {
                 continue;
             }
             let oldest = self.oldest.entry(id).or_insert_with(|| {
-                let of_axis = |axis| frame.sweeps.iter().filter(move |sweep| sweep.axis == axis).map(|sweep| program.dist(sweep.dist));
-                let age = |axis| of_axis(axis).filter(|dist| dist.support().1.is_infinite()).map(|dist| dist.age_at_hazard(OLDEST).min(self.lifetime)).fold(f64::INFINITY, f64::min);
+                let of_axis = |axis| {
+                    frame.sweeps.iter().filter(move |sweep| sweep.axis == axis).map(|sweep| program.dist(sweep.dist))
+                };
+                let age = |axis| {
+                    of_axis(axis)
+                        .filter(|dist| dist.support().1.is_infinite())
+                        .map(|dist| dist.age_at_hazard(OLDEST).min(self.lifetime))
+                        .fold(f64::INFINITY, f64::min)
+                };
                 (0..frame.fine_rank()).map(|axis| (age(axis) / stepper.lattice.step + 2.0) as u32).collect()
             });
             block.for_each(|position, mass| {
@@ -90,7 +96,8 @@ impl Explorer {
             self.link(state, next, step * (1.0 - in_target), stepper);
             let (rewards, tally) = (&mut self.system.rewards[state as usize], &mut stepper.tally);
             rewards[DOUBT] = std::mem::take(&mut tally.doubt);
-            if position[frame.fine_rank()..].iter().zip(&bound.nodes).any(|(&node, &count)| node as usize + 1 == count) {
+            if position[frame.fine_rank()..].iter().zip(&bound.nodes).any(|(&node, &count)| node as usize + 1 == count)
+            {
                 rewards[AT_OLDEST] = step;
             }
             for (channel, reward) in rewards[CHANNELS..].iter_mut().enumerate() {
@@ -106,16 +113,31 @@ impl Explorer {
 impl<'m> LongRun<'m> {
     pub fn new(model: &'m Model, watch: Watch, options: &Options) -> Result<Self, Fault> {
         let mut engine = Engine::new(model, watch, &[], options)?;
-        Ok(Self { cut: Cut::new(&mut engine.frames.program), engine, readings: Vec::new(), scale_error: None, estimates: Vec::new() })
+        Ok(Self {
+            cut: Cut::new(&mut engine.frames.program),
+            engine,
+            readings: Vec::new(),
+            scale_error: None,
+            estimates: Vec::new(),
+        })
     }
 
     fn pass(&mut self, step: f64, density: f64, tolerance: f64, monitor: &dyn Monitor) -> Result<Reading, Halt> {
         loop {
-            let (system, lifetime) = (System::new(self.engine.frames.program.watch.channels.len()), self.engine.survey.horizon);
-            let explorer = Explorer { system, proxels: Vec::new(), numbers: HashMap::new(), oldest: HashMap::new(), markings: self.cut.markings, lifetime };
+            let (system, lifetime) =
+                (System::new(self.engine.frames.program.watch.channels.len()), self.engine.survey.horizon);
+            let explorer = Explorer {
+                system,
+                proxels: Vec::new(),
+                numbers: HashMap::new(),
+                oldest: HashMap::new(),
+                markings: self.cut.markings,
+                lifetime,
+            };
             let system = self.engine.pass(step, density, monitor, |stepper| explorer.run(stepper))?;
             let (program, stats) = (&self.engine.frames.program, &self.engine.stats);
-            let progress = Progress { done: 1.0, step: Some(step), proxels: stats.proxels, markings: stats.markings, runs: 0 };
+            let progress =
+                Progress { done: 1.0, step: Some(step), proxels: stats.proxels, markings: stats.markings, runs: 0 };
             let mut reading = longrun::read(system, program, lifetime, monitor, progress)?;
             if !self.cut.widen(&mut reading, program, tolerance)? {
                 return self.check_tails(reading);
@@ -126,12 +148,20 @@ impl<'m> LongRun<'m> {
     /// A delay with no mean keeps its clock at the oldest age for most of the time, however old that is.
     fn check_tails(&self, mut reading: Reading) -> Result<Reading, Halt> {
         let program = &self.engine.frames.program;
-        let endless = |id: &&u32| program.dist(**id).moments().0.is_infinite() && program.dist(**id).tails(1e50).0 > 0.999;
+        let endless =
+            |id: &&u32| program.dist(**id).moments().0.is_infinite() && program.dist(**id).tails(1e50).0 > 0.999;
         match self.engine.ladder.features.dists.iter().filter(|_| reading.at_oldest > 1e-3).find(endless) {
-            Some(_) if program.watch.stop.is_some() => (reading.values, reading.noise) = (vec![f64::INFINITY], vec![0.0]),
+            Some(_) if program.watch.stop.is_some() => {
+                (reading.values, reading.noise) = (vec![f64::INFINITY], vec![0.0])
+            }
             Some(&id) => {
-                let fault = longrun::no_limit(program, format!("the net never settles: `{}` has no finite mean", program.dist(id)));
-                return Err(Halt::Fault(Box::new(fault.hint("cut the delay off with `truncated(D, max: ...)`, or measure over time"))));
+                let fault = longrun::no_limit(
+                    program,
+                    format!("the net never settles: `{}` has no finite mean", program.dist(id)),
+                );
+                return Err(Halt::Fault(Box::new(
+                    fault.hint("cut the delay off with `truncated(D, max: ...)`, or measure over time"),
+                )));
             }
             None => {}
         }
@@ -140,15 +170,23 @@ impl<'m> LongRun<'m> {
 
     fn read_out(&mut self) {
         let steps: Vec<f64> = self.readings.iter().map(|reading| reading.0).collect();
-        let (schemes, unresolved) = (self.engine.ladder.schemes(&steps), self.engine.ladder.unresolved(&steps, &self.engine.flows, self.engine.survey.varies));
+        let judge = self.engine.ladder.judge(&steps, &self.engine.flows);
         let estimate = |channel: usize| {
-            let point = |(step, reading): &(f64, Reading)| Point { step: *step, value: reading.values[channel], noise: reading.from_cut[channel] + reading.noise[channel] };
+            let point = |(step, reading): &(f64, Reading)| Point {
+                step: *step,
+                value: reading.values[channel],
+                noise: reading.from_cut[channel] + reading.noise[channel],
+            };
             let points: Vec<Point> = self.readings.iter().map(point).collect();
-            if matches!(points[..], [.., a, b] if [a, b].iter().all(|point| point.value.is_infinite() && point.noise == 0.0)) {
+            if matches!(points[..], [.., a, b] if [a, b].iter().all(|point| point.value.is_infinite() && point.noise == 0.0))
+            {
                 return Estimate::new(f64::INFINITY, 0.0);
             }
-            let estimate = ladder::estimate(&schemes, unresolved, |passes| points[points.len() - passes..].to_vec());
-            Estimate { error: estimate.error + self.scale_error.as_ref().map_or(0.0, |measured| measured.1[channel]), ..estimate }
+            let estimate = judge.estimate(&points[points.len() - judge.passes..]);
+            Estimate {
+                error: estimate.error + self.scale_error.as_ref().map_or(0.0, |measured| measured.1[channel]),
+                ..estimate
+            }
         };
         self.estimates = (0..self.engine.frames.program.watch.channels.len()).map(estimate).collect();
         self.engine.stats.step = steps.last().copied();
@@ -158,22 +196,30 @@ impl<'m> LongRun<'m> {
 impl Solver for LongRun<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
         let errors = self.scale_error.iter().flat_map(|measured| measured.1.iter().enumerate());
-        if errors.into_iter().any(|(channel, &error)| allowed.of(channel) > 0.0 && error > SCALE_SHARE * allowed.of(channel)) {
+        if errors
+            .into_iter()
+            .any(|(channel, &error)| allowed.of(channel) > 0.0 && error > SCALE_SHARE * allowed.of(channel))
+        {
             self.engine.density *= DENSER;
             self.engine.ladder.restart();
         }
-        let (step, fresh) = self.engine.fixed_step.map_or_else(|| self.engine.ladder.descend(&self.engine.survey), |step| (step, true));
+        let (step, fresh) =
+            self.engine.fixed_step.map_or_else(|| self.engine.ladder.descend(&self.engine.survey), |step| (step, true));
         let reading = self.pass(step, self.engine.density, allowed.tolerance, monitor)?;
         if fresh {
             (self.readings, self.scale_error) = (Vec::new(), None);
         }
         if self.engine.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
             let sparse = self.pass(step, self.engine.density / DENSER, allowed.tolerance, monitor)?;
-            let gaps = reading.values.iter().zip(&sparse.values).map(|(dense, sparse)| if dense == sparse { 0.0 } else { (dense - sparse).abs() });
+            let gaps = reading
+                .values
+                .iter()
+                .zip(&sparse.values)
+                .map(|(dense, sparse)| if dense == sparse { 0.0 } else { (dense - sparse).abs() });
             self.scale_error = Some((step, gaps.collect()));
         }
         self.readings.push((step, reading));
-        self.readings.drain(..self.readings.len().saturating_sub(MOST + 1));
+        self.readings.drain(..self.readings.len().saturating_sub(MOST));
         self.read_out();
         Ok(self.engine.fixed_step.is_none())
     }

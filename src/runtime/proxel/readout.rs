@@ -3,80 +3,104 @@
 //! The averages fix a polynomial. It must not straddle a corner of the curve, so it is fitted within the piece
 //! between two corners. At a corner the value is the limit from the left plus the jump, which the pass knows
 //! exactly. The left is the smooth side: singular densities and fast exponentials leave their mark after a corner.
+//!
+//! Where corners lie off the grid, their places are not known. The smoothest run of steps that holds the time
+//! is then taken, and what roughness it still has is charged to the error.
+
+use std::ops::Range;
 
 use super::grid::{CELLS, Grid};
 use super::pass::{AFTER, BEFORE, Trace, at};
-use crate::numeric::exact::{multiple, same};
+use crate::numeric::exact::multiple;
 
 /// The most steps that one value is rebuilt from.
-pub const WIDEST: u64 = 6;
+const WIDEST: u64 = 6;
 /// A corner off the grid is smeared over this many steps on each side.
 const SMEAR: f64 = 2.0;
 
 /// How to read one time from one pass. It is the same for every channel.
 pub struct Readout {
-    first: u64,
-    weights: Vec<f64>,
-    /// The instants whose jumps belong to the value, and those whose jumps spoil it.
-    jumps: std::ops::Range<u64>,
-    spoilers: Vec<u64>,
-    instant: Option<u64>,
+    stencils: Vec<Stencil>,
+    /// The instant of the time, if it is one, and whether it is a corner.
+    instant: Option<(u64, bool)>,
+    /// The instants whose jumps could lie on either side of the time.
+    spoilers: Range<u64>,
     /// How long after the last corner on the grid the time lies.
     pub since_corner: f64,
+}
+
+/// Weights on the steps from `first` on: those that give the value, and those that give its error.
+struct Stencil {
+    first: u64,
+    value: Vec<f64>,
+    roughness: Vec<f64>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Reading {
     pub value: f64,
-    /// The size of jumps that the grid could not place before or after the time.
-    pub unplaced: f64,
+    /// An error that extrapolation will not remove.
+    pub irregular: f64,
     pub nearby: f64,
     /// Whether the pass showed that no mass has a rate on the channel at the time.
     pub absent: bool,
 }
 
+/// How many steps to rebuild a value from, in passes of which the `coarsest` has this step.
+pub fn width(grid: &Grid, time: f64, coarsest: f64) -> u64 {
+    match grid.period {
+        Some(_) if grid.holds(time) && grid.misses == 0 => CELLS,
+        Some(period) if grid.misses == 0 => ((period / coarsest).round() as u64).saturating_sub(1).clamp(CELLS, WIDEST),
+        _ => WIDEST,
+    }
+}
+
 impl Readout {
     /// `width` steps are used if there is room for them. `time` is positive.
     pub fn new(trace: &Trace, grid: &Grid, time: f64, width: u64) -> Self {
-        let step = trace.step;
-        let position = multiple(time, step).map_or(time / step, |count| count as f64);
+        let (step, on_corner) = (trace.step, grid.holds(time));
+        let instant = multiple(time, step);
+        let position = instant.map_or(time / step, |count| count as f64);
         let (mut start, mut end, mut since_corner) = (0, trace.steps, time);
-        let on_corner = grid.holds(time);
         if let Some(period) = grid.period {
-            let cells = (period / step).round() as u64;
-            let piece = if on_corner { position as u64 / cells - 1 } else { position as u64 / cells };
+            let cells = ((period / step).round() as u64).max(1);
+            let piece = (position as u64 / cells).saturating_sub(on_corner.into());
             (start, end, since_corner) = (piece * cells, end.min((piece + 1) * cells), time - piece as f64 * period);
         }
         // The step after a corner has an error of its own, which would come and go from pass to pass.
         start += u64::from(end - start > width && position >= (start + 2) as f64);
         (start, end) = (start.max((position as u64).saturating_sub(BEFORE)), end.min(position as u64 + AFTER));
 
-        let mut jumps = if on_corner { position as u64..position as u64 + 1 } else { 0..0 };
-        let next = grid.strays.partition_point(|&stray| stray < time && !same(stray, time));
-        let (before, after) = (next.checked_sub(1).map(|last| grid.strays[last]), grid.strays.get(next).copied());
-        let clear_start = before.map_or(start, |stray| start.max((stray / step + SMEAR).ceil() as u64));
-        let clear_end = after.map_or(end, |stray| end.min((stray / step - SMEAR + 1.0).floor() as u64));
-        if clear_end >= clear_start + CELLS {
-            (start, end) = (clear_start, clear_end);
-            if after.is_some_and(|stray| same(stray, time)) {
-                jumps = end..(position + SMEAR) as u64 + 1;
-            }
-        }
-
         let width = width.min(end - start);
-        let first = ((position - width as f64 / 2.0).round() as u64).clamp(start, end - width);
-        let near =
-            (first + 1).min((position - SMEAR).ceil() as u64)..(first + width).max((position + SMEAR) as u64 + 1);
-        let on_grid =
-            |instant: u64| grid.holds(instant as f64 * step) && !(first + 1..first + width).contains(&instant);
+        let fit = |first: f64| (first as u64).clamp(start, end - width);
+        let centred = fit((position - width as f64 / 2.0).round());
+        let firsts =
+            if grid.misses == 0 { centred..=centred } else { fit((position - width as f64).ceil())..=fit(position) };
+        let stencil = |first: u64| {
+            let (value, x) = (weights(width as usize, position - first as f64), position - first as f64);
+            let roughness = match instant {
+                _ if grid.misses > 0 => (0..width)
+                    .scan(0.5, |weight, k| {
+                        Some(std::mem::replace(weight, *weight * (k as f64 + 1.0 - width as f64) / (k + 1) as f64))
+                    })
+                    .collect(),
+                // At an instant, the stencil's own error is part of the series in the step.
+                Some(_) => Vec::new(),
+                None => {
+                    let skip = usize::from(x > width as f64 / 2.0);
+                    let shorter =
+                        std::iter::repeat_n(0.0, skip).chain(weights(width as usize - 1, x - skip as f64)).chain([0.0]);
+                    value.iter().zip(shorter).map(|(long, short)| 0.5 * (long - short)).collect()
+                }
+            };
+            Stencil { first, value, roughness }
+        };
         let spoilers =
-            near.filter(|&instant| grid.misses > 0 && !jumps.contains(&instant) && !on_grid(instant)).collect();
+            if grid.misses > 0 { (position - SMEAR).ceil() as u64..(position + SMEAR) as u64 + 1 } else { 0..0 };
         Self {
-            first,
-            weights: weights(width as usize, position - first as f64),
-            jumps,
+            stencils: firsts.map(stencil).collect(),
+            instant: instant.map(|instant| (instant, on_corner)),
             spoilers,
-            instant: multiple(time, step),
             since_corner,
         }
     }
@@ -84,14 +108,19 @@ impl Readout {
     pub fn read(&self, trace: &Trace, channel: usize) -> Reading {
         let average = |index: u64| trace.samples.get(&index).map_or(0.0, |sample| at(&sample.average, channel));
         let jump = |index: u64| trace.samples.get(&index).map_or(0.0, |sample| at(&sample.jump, channel));
-        let base = average(self.first);
-        let smooth: f64 =
-            (self.first..).zip(&self.weights).map(|(index, weight)| weight * (average(index) - base)).sum();
-        let present = self.instant.and_then(|instant| trace.samples.get(&instant)?.present.as_ref());
+        let apply = |first: u64, weights: &[f64]| {
+            (first..).zip(weights).map(|(index, weight)| weight * (average(index) - average(first))).sum::<f64>()
+        };
+        let rated = self.stencils.iter().map(|stencil| (apply(stencil.first, &stencil.roughness).abs(), stencil));
+        let (roughness, stencil) = rated.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is always a stencil");
+        let corner = self.instant.filter(|instant| instant.1).map(|instant| instant.0);
+        let present = self.instant.and_then(|instant| trace.samples.get(&instant.0)?.present.as_ref());
+        let unplaced =
+            self.spoilers.clone().filter(|&instant| Some(instant) != corner).map(|instant| jump(instant).abs());
         Reading {
-            value: base + smooth + self.jumps.clone().map(jump).sum::<f64>(),
-            unplaced: self.spoilers.iter().map(|&instant| jump(instant).abs()).sum(),
-            nearby: (self.first..).take(self.weights.len()).map(|index| average(index).abs()).fold(0.0, f64::max),
+            value: average(stencil.first) + apply(stencil.first, &stencil.value) + corner.map_or(0.0, jump),
+            irregular: roughness + unplaced.sum::<f64>(),
+            nearby: (stencil.first..).take(stencil.value.len()).map(|index| average(index).abs()).fold(0.0, f64::max),
             absent: present.is_some_and(|present| present.get(channel) != Some(&true)),
         }
     }

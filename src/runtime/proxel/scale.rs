@@ -37,12 +37,23 @@ impl Scale {
     pub fn new(dists: &[&Dist], horizon: f64, accuracy: f64, negligible: f64) -> Self {
         let reach = dists.iter().map(|dist| reach(dist, negligible)).fold(0.0, f64::max);
         let end = reach.min(horizon).min(1e50);
-        let smooth_from = dists.iter().flat_map(|dist| dist.corners()).filter(|&corner| corner < end + horizon).fold(0.0, f64::max).min(end);
-        let quantiles = dists.iter().flat_map(|dist| [1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999].map(|probability| dist.quantile(probability)));
+        let smooth_from = dists
+            .iter()
+            .flat_map(|dist| dist.corners())
+            .filter(|&corner| corner < end + horizon)
+            .fold(0.0, f64::max)
+            .min(end);
+        let quantiles = dists.iter().flat_map(|dist| {
+            [1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999].map(|probability| dist.quantile(probability))
+        });
         let shortest = dists.iter().map(|dist| dist.quantile(0.5)).fold(end, f64::min) * 1e-12;
         let halvings = (6..).map(|power| (end - smooth_from) * 0.5f64.powi(power)).take_while(|&gap| gap > shortest);
         let evenly = (0..=48).map(|part| (end - smooth_from) * f64::from(part) / 48.0);
-        let mut ages: Vec<f64> = evenly.chain(halvings).map(|gap| smooth_from + gap).chain(quantiles.filter(|age| (smooth_from..end).contains(age))).collect();
+        let mut ages: Vec<f64> = evenly
+            .chain(halvings)
+            .map(|gap| smooth_from + gap)
+            .chain(quantiles.filter(|age| (smooth_from..end).contains(age)))
+            .collect();
         ages.sort_by(f64::total_cmp);
         let mut spacings: Vec<(f64, f64)> = ages.into_iter().map(|age| (age, end / 5.0)).collect();
         for dist in dists {
@@ -53,7 +64,9 @@ impl Scale {
                 *spacing = spacing.min(*age + aheads[2]);
                 let start = |spacing: f64| (*age - 2.5 * spacing).max(smooth_from);
                 let weight = dist.tails(*age).1;
-                while *spacing > shortest && aheads.iter().any(|&ahead| weight * roughness(dist, start(*spacing), *spacing, ahead) > allowed) {
+                while *spacing > shortest
+                    && aheads.iter().any(|&ahead| weight * roughness(dist, start(*spacing), *spacing, ahead) > allowed)
+                {
                     *spacing *= 0.85;
                 }
             }
@@ -85,8 +98,8 @@ impl Scale {
         let (mut ages, mut age) = (vec![step], 2.0 * step);
         while ages[ages.len() - 1] < self.end() || ages.len() <= POINTS {
             if ages.len() > MAX_NODES {
- break;
-}
+                break;
+            }
             ages.push(age);
             age += (self.spacing(age) / density).max(step);
         }
@@ -107,7 +120,8 @@ fn reach(dist: &Dist, negligible: f64) -> f64 {
 fn roughness(dist: &Dist, start: f64, spacing: f64, ahead: f64) -> f64 {
     let fires = |age: f64| -(dist.cumulative_hazard(age) - dist.cumulative_hazard(age + ahead)).exp_m1();
     let binomials = [1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0];
-    let sixth_difference: f64 = (0..).zip(binomials).map(|(point, binomial)| binomial * fires(start + f64::from(point) * spacing)).sum();
+    let sixth_difference: f64 =
+        (0..).zip(binomials).map(|(point, binomial)| binomial * fires(start + f64::from(point) * spacing)).sum();
     sixth_difference.abs() / 60.0
 }
 
@@ -123,7 +137,8 @@ impl Nodes {
             let older = count - 1 - from;
             let points = if self.to_horizon { POINTS } else { (2 * older).clamp(1, POINTS) };
             let first = (from + 1).saturating_sub(points.div_ceil(2)).clamp(1, count - points);
-            let nodes = if older > 0 && gap(from + 1).abs() < 1e-9 * step { from + 1..from + 2 } else { first..first + points };
+            let nodes =
+                if older > 0 && gap(from + 1).abs() < 1e-9 * step { from + 1..from + 2 } else { first..first + points };
             for to in nodes.clone() {
                 let others = nodes.clone().filter(|&other| other != to);
                 entries.push((to, from, others.map(|other| gap(other) / (self.ages[to] - self.ages[other])).product()));

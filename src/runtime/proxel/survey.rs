@@ -7,7 +7,7 @@ use super::grid::Features;
 use super::scale::{MAX_NODES, Scale};
 use crate::lower::{DistId, Frames, Program, Timing};
 use crate::model::dist::Dist;
-use crate::model::{Watch, Fault, Model, TransitionId};
+use crate::model::{Fault, Model, TransitionId, Watch};
 
 /// How many markings and frames are looked at.
 const MARKINGS: usize = 2_000;
@@ -42,8 +42,6 @@ pub struct Survey {
     span: Span,
     /// For the long run, a time that no clock outlives.
     pub horizon: f64,
-    /// Whether some clock's distribution depends on the marking.
-    pub varies: bool,
 }
 
 impl Survey {
@@ -51,7 +49,7 @@ impl Survey {
         let mut frames = Frames::new(Program::new(model, watch.clone())?);
         frames.program.explore(MARKINGS);
         let mut layouts = BTreeMap::new();
-        for frame in frames.survey(FRAMES)? {
+        for frame in frames.survey(FRAMES)?.0 {
             *layouts
                 .entry((0..frame.rank).map(|axis| (frame.on_axis(axis).collect(), frame.is_sharp(axis))).collect())
                 .or_default() += 1;
@@ -67,7 +65,11 @@ impl Survey {
         }
         let lifetime = || {
             let constant = program.clocks.iter().flatten().filter_map(|plan| plan.dist);
-            let reaches = seen.iter().flat_map(|seen| seen.iter().copied().take(40)).chain(constant).map(|dist| program.dist(dist).age_at_hazard(20.0));
+            let reaches = seen
+                .iter()
+                .flat_map(|seen| seen.iter().copied().take(40))
+                .chain(constant)
+                .map(|dist| program.dist(dist).age_at_hazard(20.0));
             reaches.filter(|reach| reach.is_finite() && *reach > 0.0).reduce(f64::max).unwrap_or(1.0)
         };
         let horizon = if let Span::Until(horizon) = span { horizon } else { 12.0 * lifetime() };
@@ -86,17 +88,12 @@ impl Survey {
             .iter()
             .map(|dists| dists.iter().map(|dist| dist.age_at_hazard(20.0)).fold(0.0, f64::max).min(horizon))
             .collect();
-        let varies = program.clocks.iter().flatten().any(|plan| plan.dist.is_none());
-        let mut survey = Self { features, layouts, reaches, dists, scales: Vec::new(), span, horizon, varies };
+        let mut survey = Self { features, layouts, reaches, dists, scales: Vec::new(), span, horizon };
         for (id, plan) in program.clocks.iter().enumerate() {
             let known = plan.as_ref().is_some_and(|plan| {
                 !plan.may_be_fixed && (plan.dist.is_some() || program.is_complete() && seen[id].len() <= 40)
             });
-            if !known
-                || survey.dists[id]
-                    .iter()
-                    .any(|dist| dist.support().1 < 2.0 * horizon)
-            {
+            if !known || survey.dists[id].iter().any(|dist| dist.support().1 < 2.0 * horizon) {
                 survey.dists[id].clear();
             }
         }
@@ -128,7 +125,11 @@ impl Survey {
                     (size, coarse) = (size * nodes[scale], coarse + 1.0);
                 }
             }
-            if self.span == Span::LongRun { size * 2f64.powf(coarse) } else { (size + FRAME_COST) * (1.0 + NODE_COST * coarse) }
+            if self.span == Span::LongRun {
+                size * 2f64.powf(coarse)
+            } else {
+                (size + FRAME_COST) * (1.0 + NODE_COST * coarse)
+            }
         };
         self.layouts.iter().map(|(layout, &frames)| frames as f64 * cost(layout)).sum::<f64>().max(1.0)
     }
@@ -146,12 +147,22 @@ impl Survey {
         }
         let scale = |clocks: Vec<TransitionId>| {
             let dists: Vec<&Dist> = clocks.iter().flat_map(|&clock| &self.dists[clock]).collect();
-            (Scale::new(&dists, if self.span == Span::LongRun { f64::INFINITY } else { self.horizon }, tolerance.min(1e-3), 1e-3 * tolerance), clocks)
+            (
+                Scale::new(
+                    &dists,
+                    if self.span == Span::LongRun { f64::INFINITY } else { self.horizon },
+                    tolerance.min(1e-3),
+                    1e-3 * tolerance,
+                ),
+                clocks,
+            )
         };
         let all: Vec<_> = self.groups().into_iter().take(200).map(scale).collect();
         let mut chosen: Vec<_> = all
             .iter()
-            .filter(|scale| (scale.0.nodes(step, 1.0).ages.len() as f64) < (scale.0.end() / step / 2.0).min(MAX_NODES as f64 / 8.0))
+            .filter(|scale| {
+                (scale.0.nodes(step, 1.0).ages.len() as f64) < (scale.0.end() / step / 2.0).min(MAX_NODES as f64 / 8.0)
+            })
             .collect();
         for index in (0..chosen.len()).rev().take(20) {
             let mut without = chosen.clone();

@@ -2,12 +2,10 @@
 
 use super::engine::{DENSER, Engine, SCALE_SHARE};
 use super::extrapolate::{MOST, Point};
-use super::grid::CELLS;
-use super::ladder;
 use super::pass::{self, Trace, at};
-use super::readout::{Readout, WIDEST};
+use super::readout::{Reading, Readout, width};
 
-use crate::model::{Watch, Fault, Model};
+use crate::model::{Fault, Model, Watch};
 use crate::runtime::Options;
 use crate::runtime::control::{Allowed, Estimate, Halt, Monitor, Solver, Stats, Stop};
 use crate::runtime::loss::{Budget, sensitivity};
@@ -44,8 +42,11 @@ impl<'m> Transient<'m> {
         self.engine.pass(step, density, monitor, |stepper| pass::run(stepper, &self.times, self.budget.0))
     }
 
-fn sensitivity(&self, channel: usize, trace: &Trace) -> f64 {
-        sensitivity(&self.engine.frames.program, channel, self.horizon(), 2.0 * trace.steps as f64)
+    fn sensitivities(&self, trace: &Trace) -> Vec<f64> {
+        let program = &self.engine.frames.program;
+        (0..program.channel_count())
+            .map(|channel| sensitivity(program, channel, self.horizon(), 2.0 * trace.steps as f64))
+            .collect()
     }
 
     /// One pass at a step that the user chose.
@@ -54,7 +55,7 @@ fn sensitivity(&self, channel: usize, trace: &Trace) -> f64 {
             return Ok(false);
         }
         self.traces = vec![self.pass(step, 1.0, monitor)?];
-self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(&self.times, step);
+        self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(step);
         self.read_out();
         Ok(true)
     }
@@ -66,8 +67,7 @@ self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(&self.times,
             // If no marking at all has a rate on the channel, what was dropped cannot matter.
             self.engine.frames.program.explore(20_000);
         }
-        let sensitivities: Vec<f64> =
-            (0..self.engine.frames.program.channel_count()).map(|channel| self.sensitivity(channel, last)).collect();
+        let sensitivities = self.sensitivities(last);
         self.budget.adapt(last.lost, &sensitivities, allowed)
     }
 
@@ -77,7 +77,7 @@ self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(&self.times,
         let sparse = self.pass(dense.step, self.engine.density / DENSER, monitor)?;
         let channels = 0..self.engine.frames.program.channel_count();
         let at_time = |&time: &f64| {
-            let readout = (time > 0.0).then(|| Readout::new(&dense, &grid, time, CELLS));
+            let readout = (time > 0.0).then(|| Readout::new(&dense, &grid, time, width(&grid, time, dense.step)));
             let both = |channel| {
                 readout.as_ref().map_or((0.0, 0.0), |readout| {
                     (readout.read(&dense, channel).value, readout.read(&sparse, channel).value)
@@ -113,30 +113,33 @@ self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(&self.times,
             .any(|(channel, &error)| error > SCALE_SHARE * allowed.of(channel) && allowed.of(channel) > 0.0)
     }
 
-    /// Brings the estimates up to date with the passes. An older estimate stays if its error is smaller.
+    /// Brings the estimates up to date with the passes. An older one stays until the new one has an error.
     fn read_out(&mut self) {
         let Some(last) = self.traces.last() else { return };
         let steps: Vec<f64> = self.traces.iter().map(|trace| trace.step).collect();
-        let (schemes, grid) = (self.engine.ladder.schemes(&steps), &self.engine.ladder.grid);
-        let unresolved = self.engine.ladder.unresolved(&steps, &self.engine.flows, self.engine.survey.varies);
-        let sensitivities: Vec<f64> =
-            (0..self.engine.frames.program.channel_count()).map(|channel| self.sensitivity(channel, last)).collect();
+        let (judge, grid, program) = (
+            self.engine.ladder.judge(&steps, &self.engine.flows),
+            &self.engine.ladder.grid,
+            &self.engine.frames.program,
+        );
+        let traces = &self.traces[self.traces.len() - judge.passes..];
+        let sensitivities = self.sensitivities(last);
         self.estimates.resize(self.times.len(), Vec::new());
         for (index, &time) in self.times.iter().enumerate() {
-            // Passes that are extrapolated together read the time with stencils of one width.
-            let readouts = |passes: usize| {
-                let traces = &self.traces[self.traces.len().saturating_sub(passes)..];
-                let cells = grid.period.map_or(time.max(self.horizon() / 2.0), |period| period) / traces[0].step;
-                let width = if grid.holds(time) { CELLS } else { (cells.round() as u64 - 1).clamp(CELLS, WIDEST) };
-                traces.iter().map(|trace| (trace, Readout::new(trace, grid, time, width))).collect::<Vec<_>>()
-            };
-            let readouts: Vec<_> = (1..=MOST + 1).filter(|_| time > 0.0).map(readouts).collect();
+            if time == 0.0 {
+                self.estimates[index] =
+                    (0..sensitivities.len()).map(|channel| Estimate::new(at(&last.initial, channel), 0.0)).collect();
+                continue;
+            }
+            let readouts: Vec<Readout> =
+                traces.iter().map(|trace| Readout::new(trace, grid, time, width(grid, time, traces[0].step))).collect();
+            // Just after a corner, a stay shorter than the step is the whole story.
+            let since_corner = readouts[judge.passes - 1].since_corner;
+            let in_layer = since_corner < 30.0 * judge.stay && since_corner < 2.0 * last.step;
             let estimate = |channel: usize| {
-                let Some((_, latest)) = readouts.first().map(|readouts| &readouts[0]) else {
-                    return Estimate::new(at(&last.initial, channel), 0.0);
-                };
-                let point = |(trace, readout): &(&Trace, Readout)| {
-                    let reading = readout.read(trace, channel);
+                let readings: Vec<_> =
+                    readouts.iter().zip(traces).map(|(readout, trace)| readout.read(trace, channel)).collect();
+                let point = |(trace, reading): (&Trace, &Reading)| {
                     let rounding = (1e-14 + 2e-17 * trace.steps as f64) * reading.nearby;
                     Point {
                         step: trace.step,
@@ -144,41 +147,33 @@ self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(&self.times,
                         noise: trace.lost * sensitivities[channel] + rounding,
                     }
                 };
-                let mut estimate =
-                    ladder::estimate(&schemes, unresolved, |passes| readouts[passes - 1].iter().map(point).collect());
-                let reading = latest.read(last, channel);
-                let absent = !self.engine.frames.program.is_cumulative(channel)
-                    && readouts[1].iter().all(|(trace, readout)| readout.read(trace, channel).absent);
-                if absent {
-                    estimate = Estimate::new(
-                        0.0,
-                        if estimate.error.is_finite() { last.lost * sensitivities[channel] } else { estimate.error },
-                    );
-                }
-                if latest.since_corner < 30.0 * unresolved.layer && latest.since_corner < 2.0 * last.step {
-                    estimate.error = f64::INFINITY;
-                }
-                let from_scales = self
-                    .scale_error
-                    .as_ref()
-                    .filter(|_| !absent)
-                    .map_or(0.0, |measured| at(&measured.1[index], channel));
-                let doubt =
-                    last.doubt * sensitivity(&self.engine.frames.program, channel, time, 1.0).max(2.0 * reading.nearby);
-                Estimate {
-                    error: estimate.error + from_scales + doubt + reading.unplaced,
-                    nearby: reading.nearby,
-                    ..estimate
-                }
+                let (Estimate { value, error, .. }, latest) = (
+                    judge.estimate(&traces.iter().zip(&readings).map(point).collect::<Vec<_>>()),
+                    readings[judge.passes - 1],
+                );
+                let doubt = last.doubt * sensitivity(program, channel, time, 1.0).max(2.0 * latest.nearby);
+                let from_scales = self.scale_error.as_ref().map_or(0.0, |measured| at(&measured.1[index], channel));
+                let absent = !program.is_cumulative(channel)
+                    && readings.iter().rev().take(2).all(|reading| reading.absent)
+                    && grid.misses == 0;
+                let (value, error) = match error {
+                    _ if in_layer || error.is_infinite() => (value, f64::INFINITY),
+                    _ if absent => (0.0, last.lost * sensitivities[channel] + doubt),
+                    _ => (value, error + from_scales + doubt + latest.irregular),
+                };
+                Estimate { value, error, nearby: latest.nearby }
             };
             let new: Vec<Estimate> = (0..sensitivities.len()).map(estimate).collect();
             let old = std::mem::replace(&mut self.estimates[index], new);
-            for (new, old) in self.estimates[index].iter_mut().zip(old).filter(|(new, _)| new.error.is_infinite()) {
-                *new = if old.error.is_finite() { old } else { *new };
+            for (new, old) in self.estimates[index]
+                .iter_mut()
+                .zip(old)
+                .filter(|(new, old)| new.error.is_infinite() && old.error.is_finite())
+            {
+                *new = old;
             }
         }
         self.engine.stats = Stats { step: Some(last.step), lost_mass: last.lost, ..self.engine.stats };
-        
     }
 }
 
@@ -200,9 +195,9 @@ impl Solver for Transient<'_> {
             (self.traces, self.scale_error) = (Vec::new(), None);
         }
         self.traces.push(trace);
-        self.traces.drain(..self.traces.len().saturating_sub(MOST + 1));
+        self.traces.drain(..self.traces.len().saturating_sub(MOST));
         if self.engine.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
-self.measure_scale_error(monitor)?;
+            self.measure_scale_error(monitor)?;
         }
         self.read_out();
         Ok(true)

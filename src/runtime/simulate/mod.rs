@@ -48,24 +48,51 @@ pub struct Simulator<'m> {
 impl<'m> Simulator<'m> {
     /// With no `times`, it is for the long run: a mean time if the watch stops, and averages if not.
     pub fn new(model: &'m Model, watch: Watch, times: Option<&[f64]>, options: &Options) -> Self {
-        let goal = times.map_or(if watch.stop.is_some() { Goal::Target } else { Goal::Windows(0.0) }, |times| Goal::Times(times.to_vec()));
+        let goal = times.map_or(if watch.stop.is_some() { Goal::Target } else { Goal::Windows(0.0) }, |times| {
+            Goal::Times(times.to_vec())
+        });
         let (rules, sums) = (walk::rules(model, &watch), Sums::new(&goal, watch.channels.len()));
-        Self { model, watch, rules, goal, seed: options.seed, most_runs: options.runs, sums, runs: 0, rounds: 0, firings: 0, markings: Vec::new() }
+        Self {
+            model,
+            watch,
+            rules,
+            goal,
+            seed: options.seed,
+            most_runs: options.runs,
+            sums,
+            runs: 0,
+            rounds: 0,
+            firings: 0,
+            markings: Vec::new(),
+        }
     }
 
     fn walk(&self, batch: u64) -> Walk<'_> {
-        let stream = self.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ (self.rounds * BATCHES + batch).wrapping_mul(0xd1b5_4a32_d192_ed03);
+        let stream = self.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            ^ (self.rounds * BATCHES + batch).wrapping_mul(0xd1b5_4a32_d192_ed03);
         Walk::new(self.model, &self.rules, self.watch.channels.len(), Random::seed_from_u64(stream))
     }
 
     /// A fault is run into twice: the second time, the firings that lead to it are kept.
     fn batch(&self, goal: &Goal, number: u64, runs: u64, monitor: &dyn Monitor, logged: bool) -> Result<Sums, Halt> {
-        let progress = Progress { done: self.most_runs.map_or(0.0, |most| self.runs as f64 / most as f64), runs: self.runs, ..Progress::default() };
+        let progress = Progress {
+            done: self.most_runs.map_or(0.0, |most| self.runs as f64 / most as f64),
+            runs: self.runs,
+            ..Progress::default()
+        };
         let channels = self.watch.channels.iter().enumerate();
-        let accruing = channels.filter(|(_, channel)| channel.cumulative && !self.model.rewards[channel.reward].rates.is_empty());
+        let accruing =
+            channels.filter(|(_, channel)| channel.cumulative && !self.model.rewards[channel.reward].rates.is_empty());
         let accruing = accruing.map(|(index, _)| (index, 0.0)).collect();
         let check = || monitor.check(progress, 0);
-        let mut observer = Observer { model: self.model, watch: &self.watch, walk: self.walk(number), check: &check, accruing, accrued_until: 0.0 };
+        let mut observer = Observer {
+            model: self.model,
+            watch: &self.watch,
+            walk: self.walk(number),
+            check: &check,
+            accruing,
+            accrued_until: 0.0,
+        };
         observer.walk.log = logged.then(Vec::new);
         let mut sums = Sums::new(goal, self.watch.channels.len());
         for run in 0..runs {
@@ -97,8 +124,11 @@ impl<'m> Simulator<'m> {
         if self.runs == 0 {
             return FIRST_RUNS;
         }
-        let estimates = (0..self.sums.moments.len()).flat_map(|time| (0..self.watch.channels.len()).map(move |channel| (channel, time)));
-        let excess = estimates.map(|(channel, time)| self.estimate(channel, time).error / allowed.of(channel)).fold(1.0, f64::max);
+        let estimates = (0..self.sums.moments.len())
+            .flat_map(|time| (0..self.watch.channels.len()).map(move |channel| (channel, time)));
+        let excess = estimates
+            .map(|(channel, time)| self.estimate(channel, time).error / allowed.of(channel))
+            .fold(1.0, f64::max);
         let needed = self.runs as f64 * (1.05 * excess * excess - 1.0).clamp(0.1, 3.0);
         let per_run = 1.0 + self.firings as f64 / self.runs as f64;
         needed.min(MOST_FIRINGS / per_run).max(BATCHES as f64) as u64
@@ -121,7 +151,11 @@ impl Solver for Simulator<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
         // A long-run round starts afresh, with twice the window or twice the histories in turn.
         let (goal, mut runs, afresh) = match self.goal {
-            Goal::Windows(0.0) => (Goal::Windows(self.warm_up() * if self.most_runs.is_some() { 2.0 } else { 1.0 }), self.most_runs.unwrap_or(FIRST_RUNS), true),
+            Goal::Windows(0.0) => (
+                Goal::Windows(self.warm_up() * if self.most_runs.is_some() { 2.0 } else { 1.0 }),
+                self.most_runs.unwrap_or(FIRST_RUNS),
+                true,
+            ),
             Goal::Windows(length) if self.rounds % 2 == 1 => (Goal::Windows(2.0 * length), self.runs, true),
             Goal::Windows(length) => (Goal::Windows(length), self.runs, false),
             _ => (self.goal.clone(), self.round_size(allowed), false),
@@ -142,8 +176,16 @@ impl Solver for Simulator<'_> {
 
     fn estimate(&self, channel: usize, time: usize) -> Estimate {
         let time = if let Goal::Times(_) = self.goal { time } else { 0 };
-        let of_marking = || Some(Moments::of_hits(self.sums.markings[self.markings.get(channel - self.watch.channels.len())?][time], self.runs as f64));
-        let Some(moments) = self.sums.moments[time].get(channel).copied().or_else(of_marking).filter(|_| self.runs > 0) else { return Estimate::NONE };
+        let of_marking = || {
+            Some(Moments::of_hits(
+                self.sums.markings[self.markings.get(channel - self.watch.channels.len())?][time],
+                self.runs as f64,
+            ))
+        };
+        let Some(moments) = self.sums.moments[time].get(channel).copied().or_else(of_marking).filter(|_| self.runs > 0)
+        else {
+            return Estimate::NONE;
+        };
         if moments.has_infinity() {
             return Estimate::new(f64::INFINITY, 0.0);
         }
@@ -160,11 +202,21 @@ impl Solver for Simulator<'_> {
     }
 
     fn blame(&self) -> Vec<String> {
-        let unseen = self.sums.moments.last().into_iter().flatten().any(|moments| moments.count > 0.0 && moments.mean == 0.0);
+        let unseen =
+            self.sums.moments.last().into_iter().flatten().any(|moments| moments.count > 0.0 && moments.mean == 0.0);
         let causes = [
-            (self.runs == 0 && matches!(self.goal, Goal::Target), "a history had not reached the target of `time_to` yet: it is rare, or may never be reached"),
-            (unseen, "a measure was zero in every history, so its error is only an upper bound; the default method sees rare events"),
-            (self.runs > 0, "each further digit takes a hundred times the histories: loosen `--tol`, or fix their number with `--runs`"),
+            (
+                self.runs == 0 && matches!(self.goal, Goal::Target),
+                "a history had not reached the target of `time_to` yet: it is rare, or may never be reached",
+            ),
+            (
+                unseen,
+                "a measure was zero in every history, so its error is only an upper bound; the default method sees rare events",
+            ),
+            (
+                self.runs > 0,
+                "each further digit takes a hundred times the histories: loosen `--tol`, or fix their number with `--runs`",
+            ),
         ];
         causes.iter().filter(|cause| cause.0).map(|cause| cause.1.to_string()).collect()
     }

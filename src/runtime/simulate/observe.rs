@@ -37,7 +37,8 @@ impl Moments {
         let (count, gap) = (self.count + other.count, other.mean - self.mean);
         let share = other.count / count.max(1.0);
         let (mean, squares) = (self.mean + gap * share, self.squares + other.squares + gap * gap * self.count * share);
-        *self = Self { count, mean, squares, range: (self.range.0.min(other.range.0), self.range.1.max(other.range.1)) };
+        *self =
+            Self { count, mean, squares, range: (self.range.0.min(other.range.0), self.range.1.max(other.range.1)) };
     }
 
     pub fn has_infinity(&self) -> bool {
@@ -81,7 +82,12 @@ impl Sums {
     pub fn merge(&mut self, other: Self) {
         self.moments.iter_mut().flatten().zip(other.moments.iter().flatten()).for_each(|(own, other)| own.merge(other));
         for (tokens, counts) in other.markings {
-            self.markings.entry(tokens).or_insert_with(|| vec![0.0; counts.len()]).iter_mut().zip(counts.iter()).for_each(|(own, other)| *own += other);
+            self.markings
+                .entry(tokens)
+                .or_insert_with(|| vec![0.0; counts.len()])
+                .iter_mut()
+                .zip(counts.iter())
+                .for_each(|(own, other)| *own += other);
         }
         self.firings += other.firings;
     }
@@ -129,8 +135,13 @@ impl Observer<'_> {
     }
 
     fn value(&self, channel: usize) -> Result<f64, Fault> {
-        let accrued = self.accruing.binary_search_by_key(&channel, |entry| entry.0).map_or(0.0, |index| self.accruing[index].1);
-        if self.watch.channels[channel].cumulative { Ok(self.walk.earned[channel] + accrued) } else { self.rate(channel) }
+        let accrued =
+            self.accruing.binary_search_by_key(&channel, |entry| entry.0).map_or(0.0, |index| self.accruing[index].1);
+        if self.watch.channels[channel].cumulative {
+            Ok(self.walk.earned[channel] + accrued)
+        } else {
+            self.rate(channel)
+        }
     }
 
     fn totals_at(&mut self, time: f64) -> Result<Vec<f64>, Halt> {
@@ -151,7 +162,8 @@ impl Observer<'_> {
                         moments.add(self.value(channel)?);
                     }
                     if self.watch.markings {
-                        sums.markings.entry(self.walk.tokens.clone()).or_insert_with(|| vec![0.0; times.len()])[index] += 1.0;
+                        sums.markings.entry(self.walk.tokens.clone()).or_insert_with(|| vec![0.0; times.len()])
+                            [index] += 1.0;
                     }
                 }
             }
@@ -163,7 +175,8 @@ impl Observer<'_> {
                 // Random edges keep a periodic net from lining up with the windows.
                 let [first, second] = [(); 2].map(|()| self.walk.random.random::<f64>());
                 let edges = [1.0 + first, 3.0 + first + second, 8.0 + first].map(|edge| edge * length);
-                let [early, middle, late] = [self.totals_at(edges[0])?, self.totals_at(edges[1])?, self.totals_at(edges[2])?];
+                let [early, middle, late] =
+                    [self.totals_at(edges[0])?, self.totals_at(edges[1])?, self.totals_at(edges[2])?];
                 for channel in 0..early.len() {
                     let before = (middle[channel] - early[channel]) / (edges[1] - edges[0]);
                     let after = (late[channel] - middle[channel]) / (edges[2] - edges[1]);

@@ -28,7 +28,10 @@ pub fn delay(dist: &Dist, random: &mut Random) -> (f64, bool) {
     let normal = |random: &mut Random| -> f64 { StandardNormal.sample(random) };
     let drawn = match *dist {
         Dist::Fixed(delay) => return (delay, true),
-        Dist::Mixture(ref parts) => return pick(parts.iter().map(|part| (part.0, &part.1)), random).map_or((0.0, true), |part| delay(part, random)),
+        Dist::Mixture(ref parts) => {
+            return pick(parts.iter().map(|part| (part.0, &part.1)), random)
+                .map_or((0.0, true), |part| delay(part, random));
+        }
         Dist::Uniform { min, max } => Some(min + (max - min) * random.random::<f64>()),
         Dist::Triangular { min, mode, max } => {
             let (a, b) = (random.random::<f64>(), random.random::<f64>());
@@ -39,7 +42,9 @@ pub fn delay(dist: &Dist, random: &mut Random) -> (f64, bool) {
         Dist::Lognormal { mu, sigma } => Some((mu + sigma * normal(random)).exp()),
         Dist::Beta { a, b, min, max } => Beta::new(a, b).ok().map(|beta| min + (max - min) * beta.sample(random)),
         Dist::Shifted { ref inner, by } => Some(by + delay(inner, random).0),
-        Dist::Truncated { ref inner, min, max } => (0..30).map(|_| delay(inner, random).0).find(|delay| (min..=max).contains(delay)),
+        Dist::Truncated { ref inner, min, max } => {
+            (0..30).map(|_| delay(inner, random).0).find(|delay| (min..=max).contains(delay))
+        }
         _ => None,
     };
     (drawn.unwrap_or_else(|| dist.age_at_hazard(exponential(random))), false)

@@ -25,22 +25,39 @@ pub fn rules<'m>(model: &'m Model, watch: &Watch) -> Vec<Rule<'m>> {
     for (id, transition) in model.transitions.iter().enumerate() {
         transition.reads().into_iter().for_each(|place| readers[place].push(id));
     }
-    let resampled: Vec<_> = (0..model.transitions.len()).filter(|&id| model.transitions[id].memory == Memory::Resample).collect();
+    let resampled: Vec<_> =
+        (0..model.transitions.len()).filter(|&id| model.transitions[id].memory == Memory::Resample).collect();
     let rule = |(id, transition): (usize, &'m crate::model::Transition)| {
         let counts = |arcs: &[crate::model::Arc], sign: i64| {
-            arcs.iter().map(|arc| Some((arc.place, sign * arc.count.expr.as_constant()?.min(4e9) as i64))).collect::<Option<Vec<_>>>()
+            arcs.iter()
+                .map(|arc| Some((arc.place, sign * arc.count.expr.as_constant()?.min(4e9) as i64)))
+                .collect::<Option<Vec<_>>>()
         };
-        let change = counts(&transition.inputs, -1).zip(counts(&transition.outputs, 1)).map(|(taken, given)| [taken, given].concat());
+        let change = counts(&transition.inputs, -1)
+            .zip(counts(&transition.outputs, 1))
+            .map(|(taken, given)| [taken, given].concat());
         let touched = transition.inputs.iter().chain(&transition.outputs).flat_map(|arc| &readers[arc.place]);
         let mut affects: Vec<_> = touched.chain(&transition.resets).chain(&resampled).copied().chain([id]).collect();
         affects.sort_unstable();
         affects.dedup();
-        let (plain, delay) = ((|| Some([counts(&transition.inputs, 1)?, counts(&transition.inhibitors, 1)?, change?]))(), transition.delay.as_ref());
-        Rule { plain, affects, impulses: Vec::new(), dist: delay.and_then(|delay| delay.constant()), memoryless: delay.is_some_and(|delay| delay.is_exponential()) }
+        let (plain, delay) = (
+            (|| Some([counts(&transition.inputs, 1)?, counts(&transition.inhibitors, 1)?, change?]))(),
+            transition.delay.as_ref(),
+        );
+        Rule {
+            plain,
+            affects,
+            impulses: Vec::new(),
+            dist: delay.and_then(|delay| delay.constant()),
+            memoryless: delay.is_some_and(|delay| delay.is_exponential()),
+        }
     };
     let mut rules: Vec<Rule> = model.transitions.iter().enumerate().map(rule).collect();
     for (index, channel) in watch.channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
-        model.rewards[channel.reward].impulses.iter().for_each(|(id, amount)| rules[*id].impulses.push((index, amount)));
+        model.rewards[channel.reward]
+            .impulses
+            .iter()
+            .for_each(|(id, amount)| rules[*id].impulses.push((index, amount)));
     }
     rules
 }
@@ -88,7 +105,24 @@ impl<'a> Walk<'a> {
         let (clocks, agenda) = (vec![Clock::default(); rules.len()], Agenda::new(rules.len()));
         let (tokens, spare, immediates, stale, due, weights) = Default::default();
         let (now, earned) = (Time::default(), vec![0.0; channels]);
-        Self { model, rules, random, tokens, now, earned, firings: 0, log: None, clocks, agenda, immediates, stale, due, weights, spare, at_once: 0 }
+        Self {
+            model,
+            rules,
+            random,
+            tokens,
+            now,
+            earned,
+            firings: 0,
+            log: None,
+            clocks,
+            agenda,
+            immediates,
+            stale,
+            due,
+            weights,
+            spare,
+            at_once: 0,
+        }
     }
 
     /// Starts a new history, and settles in its first tangible marking.
@@ -139,7 +173,8 @@ impl<'a> Walk<'a> {
         self.model.choose_into(&self.due, &self.tokens, &mut self.weights)?;
         Ok(match self.weights[..] {
             [(only, _)] => only,
-            _ => sample::pick(self.weights.iter().map(|&(id, weight)| (weight, id)), &mut self.random).unwrap_or(self.due[0]),
+            _ => sample::pick(self.weights.iter().map(|&(id, weight)| (weight, id)), &mut self.random)
+                .unwrap_or(self.due[0]),
         })
     }
 
@@ -161,15 +196,28 @@ impl<'a> Walk<'a> {
         let (transition, rule) = (&self.model.transitions[id], &self.rules[id]);
         (self.firings, self.at_once) = (self.firings + 1, self.at_once + 1);
         if self.at_once > MAX_AT_ONCE {
-            let fault = Diagnostic::new(Code::ImmediateLoop, "immediate transitions do not settle", transition.span, "this keeps firing");
-            return Err(Box::new(fault.note(format!("{MAX_AT_ONCE} firings took no time")).hint("give one of them a delay, or a guard that ends the loop")));
+            let fault = Diagnostic::new(
+                Code::ImmediateLoop,
+                "immediate transitions do not settle",
+                transition.span,
+                "this keeps firing",
+            );
+            return Err(Box::new(
+                fault
+                    .note(format!("{MAX_AT_ONCE} firings took no time"))
+                    .hint("give one of them a delay, or a guard that ends the loop"),
+            ));
         }
         for &(channel, amount) in &rule.impulses {
             self.earned[channel] += amount.finite(&self.tokens, || format!("the reward on `{}`", transition.name))?;
         }
-        let fits = |change: &[(PlaceId, i64)]| change.iter().all(|&(place, by)| i64::from(self.tokens[place]) + by <= i64::from(crate::model::MAX_TOKENS));
+        let fits = |change: &[(PlaceId, i64)]| {
+            change.iter().all(|&(place, by)| i64::from(self.tokens[place]) + by <= i64::from(crate::model::MAX_TOKENS))
+        };
         match &rule.plain {
-            Some([_, _, change]) if fits(change) => change.iter().for_each(|&(place, by)| self.tokens[place] = (i64::from(self.tokens[place]) + by) as u32),
+            Some([_, _, change]) if fits(change) => {
+                change.iter().for_each(|&(place, by)| self.tokens[place] = (i64::from(self.tokens[place]) + by) as u32)
+            }
             _ => {
                 transition.fire(&self.tokens, &mut self.spare)?;
                 std::mem::swap(&mut self.tokens, &mut self.spare);
@@ -177,7 +225,10 @@ impl<'a> Walk<'a> {
         }
         self.log.iter_mut().for_each(|log| log.push(id));
         for &other in &rule.affects {
-            if other == id || self.model.transitions[other].memory == Memory::Resample || transition.resets.contains(&other) {
+            if other == id
+                || self.model.transitions[other].memory == Memory::Resample
+                || transition.resets.contains(&other)
+            {
                 self.forget(other);
             }
             self.review(other)?;
@@ -200,12 +251,18 @@ impl<'a> Walk<'a> {
             }
             _ => transition.is_enabled(tokens)?,
         };
-        let immediate = enabled && if let Some(dist) = rule.dist { matches!(dist, Dist::Fixed(0.0)) } else { transition.is_immediate(tokens)? };
+        let immediate = enabled
+            && if let Some(dist) = rule.dist {
+                matches!(dist, Dist::Fixed(0.0))
+            } else {
+                transition.is_immediate(tokens)?
+            };
         let clock = &mut self.clocks[id];
         if std::mem::replace(&mut clock.immediate, immediate) != immediate {
             if immediate { self.immediates.push(id) } else { self.immediates.retain(|&other| other != id) }
         }
-        let unchanged = std::mem::replace(&mut clock.enabled, enabled) == enabled && (!enabled || clock.delay.is_some() && rule.dist.is_some() && transition.servers.is_none());
+        let unchanged = std::mem::replace(&mut clock.enabled, enabled) == enabled
+            && (!enabled || clock.delay.is_some() && rule.dist.is_some() && transition.servers.is_none());
         if transition.delay.is_some() && !unchanged {
             if !std::mem::replace(&mut clock.stale, true) {
                 self.stale.push(id);

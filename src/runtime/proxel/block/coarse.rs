@@ -26,7 +26,8 @@ impl Stencil {
         entries.sort_by_key(|entry| (entry.0, entry.1));
         let (mut stencil, mut entries) = (Self::default(), entries.into_iter().peekable());
         for node in 0..count {
-            let (start, first) = (stencil.weights.len(), entries.peek().filter(|entry| entry.0 == node).map_or(0, |entry| entry.1));
+            let (start, first) =
+                (stencil.weights.len(), entries.peek().filter(|entry| entry.0 == node).map_or(0, |entry| entry.1));
             while let Some((_, from, weight)) = entries.next_if(|entry| entry.0 == node) {
                 stencil.weights.resize(start + from - first, 0.0);
                 stencil.weights.push(weight);

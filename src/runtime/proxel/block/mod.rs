@@ -117,7 +117,8 @@ impl Block {
     /// Visits every proxel that is not zero.
     pub fn for_each(&self, mut visit: impl FnMut(&Position, f64)) {
         let (fine, depth, spans) = (self.fine_rank(), self.depth(), self.extents().collect::<SmallVec<[Ages; 6]>>());
-        let mut position: Position = (0..spans.len()).map(|axis| self.outer.get(axis).map_or(0, |span| span.start)).collect();
+        let mut position: Position =
+            (0..spans.len()).map(|axis| self.outer.get(axis).map_or(0, |span| span.start)).collect();
         for row in &self.rows {
             for (age, cell) in (row.ages.start..row.ages.end).zip(self.data[row.at * depth..].chunks_exact(depth)) {
                 position[..fine].last_mut().into_iter().for_each(|last| *last = age);

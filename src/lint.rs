@@ -1,0 +1,181 @@
+//! Warnings about the net itself: it is legal, and probably not what was meant.
+//!
+//! They come from a bounded look at the markings and the clocks. Where that look does not see the whole net,
+//! only what follows from the arcs alone is reported.
+
+use std::collections::{BTreeMap, HashSet};
+
+use crate::diagnostic::{Code, Diagnostic, join_names};
+use crate::lower::{Frames, Program, Timing};
+use crate::model::{Memory, Model, TransitionId, Watch};
+use crate::source::Span;
+
+/// How many frames or markings are looked at, and the most clocks for which frames are.
+const LOOK: usize = 1500;
+const FEW_CLOCKS: usize = 40;
+/// From this many clocks at once, solving takes seconds at best.
+const CROWD: usize = 5;
+
+#[derive(Default)]
+struct Findings {
+    /// For each transition, whether it can fire. `None` if the whole net was not seen.
+    fires: Option<Vec<bool>>,
+    ties: Vec<(TransitionId, TransitionId)>,
+    crowd: Vec<TransitionId>,
+}
+
+/// `is_own` tells the user's text from the standard library's, which is never warned about.
+pub fn lint(model: &Model, is_own: impl Fn(Span) -> bool) -> Vec<Diagnostic> {
+    let findings = look(model).unwrap_or_default();
+    let mut warnings = never_firing(model, &findings);
+    warnings.extend((0..model.transitions.len()).filter_map(|id| idle_memory(model, id)));
+    warnings.extend(findings.ties.iter().map(|&(a, b)| tie(model, a, b)));
+    let mut seen = HashSet::new();
+    warnings.retain(|warning| is_own(warning.span()) && seen.insert((warning.code, warning.span())));
+    warnings.extend(crowd(model, &findings.crowd, &is_own));
+    warnings
+}
+
+fn look(model: &Model) -> Option<Findings> {
+    let mut frames = Frames::new(Program::new(model, Watch::default()).ok()?);
+    let mut findings = Findings::default();
+    if (1..=FEW_CLOCKS).contains(&frames.program.clocks.iter().flatten().count()) {
+        let (settled, whole) = frames.survey(LOOK).ok()?;
+        findings.ties = frames
+            .ties()
+            .into_iter()
+            .filter(|(a, b, tokens)| conflict(model, *a, *b, tokens))
+            .map(|(a, b, _)| (a, b))
+            .collect();
+        if whole {
+            let spread = |frame: &crate::lower::Frame| {
+                (0..frame.rank)
+                    .filter(|&axis| !frame.is_sharp(axis))
+                    .filter_map(|axis| frame.on_axis(axis).next())
+                    .collect()
+            };
+            findings.crowd = settled.iter().map(|frame| spread(frame)).max_by_key(Vec::len).unwrap_or_default();
+            return Some(Findings { fires: Some(frames.program.has_fired()), ..findings });
+        }
+    }
+    let program = &mut frames.program;
+    program.explore(LOOK);
+    let clocks = |marking| {
+        let activities = program.activity_numbers(marking).map(|number| program.activity(number));
+        activities
+            .filter(|activity| matches!(activity.timing, Timing::Clock(_)))
+            .map(|activity| activity.transition)
+            .collect()
+    };
+    findings.crowd = (0..program.marking_count() as u32).map(clocks).max_by_key(Vec::len).unwrap_or_default();
+    Some(Findings { fires: program.is_complete().then(|| program.has_fired()), ..findings })
+}
+
+/// For each transition that can never be enabled by the arcs alone, an input place that stays empty.
+fn starved(model: &Model) -> BTreeMap<TransitionId, usize> {
+    let mut marked: Vec<bool> = model.places.iter().map(|place| place.initial > 0).collect();
+    let needs = |id: TransitionId| {
+        model.transitions[id].inputs.iter().filter(|arc| arc.count.expr.as_constant() > Some(0.0)).map(|arc| arc.place)
+    };
+    let (mut waiting, mut queue) = (vec![Vec::new(); marked.len()], (0..model.transitions.len()).collect::<Vec<_>>());
+    while let Some(id) = queue.pop() {
+        if let Some(empty) = needs(id).find(|&place| !marked[place]) {
+            waiting[empty].push(id);
+            continue;
+        }
+        for arc in &model.transitions[id].outputs {
+            marked[arc.place] = true;
+            queue.append(&mut waiting[arc.place]);
+        }
+    }
+    waiting.into_iter().enumerate().flat_map(|(place, ids)| ids.into_iter().map(move |id| (id, place))).collect()
+}
+
+fn never_firing(model: &Model, findings: &Findings) -> Vec<Diagnostic> {
+    let starved = starved(model);
+    let warning = |id: TransitionId| {
+        let transition = &model.transitions[id];
+        let warning = Diagnostic::new(
+            Code::NeverFires,
+            format!("`{}` can never fire", transition.name),
+            transition.span,
+            "declared here",
+        );
+        let false_guard = transition.guard.as_ref().filter(|guard| guard.expr.range_over_markings().high == 0.0);
+        Some(match (starved.get(&id).map(|&place| &model.places[place]), false_guard) {
+            (Some(place), _) => {
+                let hint = format!("give `{}` a token to start with, or a transition that puts one there", place.name);
+                warning.label(place.span, "this place is always empty").hint(hint)
+            }
+            (_, Some(guard)) => {
+                warning.label(guard.span, "this is always false").hint("correct the guard, or delete the transition")
+            }
+            _ if findings.fires.as_ref()?[id] => return None,
+            _ => warning
+                .hint("no reachable marking enables it, its rate is zero, or another transition always fires first"),
+        })
+    };
+    // One declaration can make many transitions, and at the ends of an array some are idle by design.
+    let warnings: Vec<_> = (0..model.transitions.len()).map(warning).collect();
+    let lively: HashSet<Span> =
+        model.transitions.iter().zip(&warnings).filter(|pair| pair.1.is_none()).map(|pair| pair.0.span).collect();
+    warnings.into_iter().flatten().filter(|warning| !lively.contains(&warning.span())).collect()
+}
+
+fn idle_memory(model: &Model, id: TransitionId) -> Option<Diagnostic> {
+    let transition = &model.transitions[id];
+    let span = transition.memory_span.filter(|_| transition.memory == Memory::Age)?;
+    let label = match &transition.delay {
+        Some(delay) if delay.is_exponential() => "an exponential delay has no age to keep",
+        _ if !transition.can_be_disabled => "nothing disables the transition while its clock runs",
+        _ => return None,
+    };
+    let warning = Diagnostic::new(
+        Code::IdleMemory,
+        format!("`memory age` changes nothing for `{}`", transition.name),
+        span,
+        label,
+    );
+    Some(warning.hint("delete the clause; a transition's own firing restarts its clock under every policy"))
+}
+
+/// Whether it matters which of two tied transitions fires first, and the model does not say.
+fn conflict(model: &Model, a: TransitionId, b: TransitionId, tokens: &[u32]) -> bool {
+    let spoils = |first: TransitionId, second: TransitionId| {
+        let (transition, other, mut after) = (&model.transitions[first], &model.transitions[second], Vec::new());
+        let restarts = transition.resets.contains(&second) || other.memory == Memory::Resample;
+        restarts
+            || transition.fire(tokens, &mut after).is_ok() && other.is_enabled(&after).is_ok_and(|enabled| !enabled)
+    };
+    !model.transitions[a].settles_ties && !model.transitions[b].settles_ties && (spoils(a, b) || spoils(b, a))
+}
+
+fn tie(model: &Model, a: TransitionId, b: TransitionId) -> Diagnostic {
+    let (a, b) = (&model.transitions[a], &model.transitions[b]);
+    let message = format!("`{}` and `{}` end at the same time, and one disables the other", a.name, b.name);
+    let warning = Diagnostic::new(Code::Tie, message, a.span, "this wins half of the ties");
+    let warning = if a.span == b.span { warning } else { warning.label(b.span, "and this wins the rest") };
+    warning.hint("give the one that should win `priority 1`, or give one a `weight` if chance is meant")
+}
+
+fn crowd(model: &Model, clocks: &[TransitionId], is_own: impl Fn(Span) -> bool) -> Option<Diagnostic> {
+    let delays = || {
+        clocks
+            .iter()
+            .map(|&id| &model.transitions[id])
+            .flat_map(|own| own.delay.iter().map(|delay| delay.span).chain([own.span]))
+    };
+    let span = delays().find(|&span| is_own(span)).filter(|_| clocks.len() >= CROWD)?;
+    let names = join_names(clocks.iter().take(12).map(|&id| &model.transitions[id].name), "and");
+    let warning = Diagnostic::new(
+        Code::ManyClocks,
+        format!("{} clocks run at once, so solving will be costly", clocks.len()),
+        span,
+        "this is one of them",
+    )
+    .note(format!(
+        "they {} {names}; each multiplies the work by ten or more",
+        if clocks.len() > 12 { "include" } else { "are" }
+    ));
+    Some(warning.hint("make the least important delays exponential, loosen `--tol`, or use `--method simulate`"))
+}

@@ -1,0 +1,3 @@
+//! Every suite, linked as one binary.
+
+mod random;
