@@ -14,7 +14,7 @@ mod table;
 mod vanishing;
 
 pub use clocks::DistId;
-pub use frame::{Axes, BORN, Due, Frame, FrameId, Frames, Move, Trigger};
+pub use frame::{BORN, Frame, FrameId, Frames, Sweep, Trigger};
 pub use markings::MarkingId;
 pub use print::print;
 pub use program::{Program, Timing};

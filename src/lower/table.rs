@@ -161,6 +161,11 @@ impl FixedTable {
         };
         Self { first, chances: (0..weights.len()).map(chance).collect() }
     }
+
+    pub fn chance(&self, age: u32) -> Chance {
+        age.checked_sub(self.first)
+            .map_or(Chance::NEVER, |index| self.chances.get(index as usize).copied().unwrap_or(Chance::SURELY))
+    }
 }
 
 #[cfg(test)]

@@ -4,161 +4,156 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::block::{Origin, Stencil, Term, Weight};
-use super::kernel::Kernel;
-use super::step::{Piece, State, Stepper, add_amounts};
-use crate::lower::{Frame, FrameId};
+use super::block::{DROPPED, View};
+use super::kernel::{Edge, Kernel};
+use super::lattice::{Bound, NodeMap};
+use super::step::{Piece, Stepper, add_amounts};
+use crate::lower::FrameId;
 use crate::runtime::control::Halt;
 
-/// A term of a frame's next block. If its mass is yet to be tallied, the kernel that it came by.
-type Arrival = (FrameId, Term, Option<Rc<Kernel>>);
-
-/// What a kernel's edge does to each coarse axis: `None` drops it, and true ages it.
-type Pattern = SmallVec<[Option<bool>; 4]>;
+/// A part of a frame's next block.
+#[derive(Clone, Copy)]
+pub struct Arrival {
+    frame: FrameId,
+    view: View,
+    /// The frame that it left, if its mass is yet to be tallied there.
+    from: Option<FrameId>,
+}
 
 impl Stepper<'_, '_> {
-    pub(super) fn flow(&mut self, survivors: Vec<Piece>) -> Result<State, Halt> {
-        let mut arrivals: Vec<Arrival> = Vec::with_capacity(survivors.len());
-        let mut survivors = sorted(survivors, |piece| piece.frame).peekable();
-        let mut pieces = Vec::new();
-        while let Some(first) = survivors.next() {
-            let id = first.frame;
-            pieces.extend(
-                std::iter::once(first).chain(std::iter::from_fn(|| survivors.next_if(|piece| piece.frame == id))),
-            );
-            self.depart(id, &mut pieces, &mut arrivals)?;
-        }
+    pub(super) fn flow(&mut self) -> Result<(), Halt> {
+        let mut survivors = std::mem::take(&mut self.scratch.survivors);
+        survivors.sort_by_key(|piece| piece.frame);
+        self.scratch.arrivals.clear();
+        survivors.chunk_by(|a, b| a.frame == b.frame).try_for_each(|pieces| self.depart(pieces))?;
+        self.scratch.survivors = survivors;
 
-        let (mut state, mut terms, mut kernels) = (State::new(), Vec::new(), Vec::new());
-        let mut arrivals = sorted(arrivals, |arrival| arrival.0).peekable();
-        while let Some((id, term, kernel)) = arrivals.next() {
-            terms.push(term);
-            kernels.push(kernel);
-            if arrivals.peek().is_some_and(|next| next.0 == id) {
-                continue;
+        let (mut arrivals, mut views) =
+            (std::mem::take(&mut self.scratch.arrivals), std::mem::take(&mut self.scratch.views));
+        arrivals.sort_by_key(|arrival| arrival.frame);
+        self.state.clear();
+        self.scratch.next.clear();
+        for arrivals in arrivals.chunk_by(|a, b| a.frame == b.frame) {
+            let bound = self.lattice.bind(arrivals[0].frame, self.frames);
+            views.clear();
+            views.extend(arrivals.iter().map(|arrival| arrival.view));
+            let (block, trimmed) = self.gather(&views, bound.frame.fine_rank(), &bound.nodes, true)?;
+            for (arrival, &mass) in arrivals.iter().zip(&self.scratch.masses) {
+                if let Some(Some(kernel)) = arrival.from.map(|from| &self.kernels[from as usize]) {
+                    self.tally.record(kernel, mass);
+                }
             }
-            let frame = self.frames.get(id).clone();
-            let bound = self.lattice.bind(id, &frame, &self.frames.program);
-            let mut block = self.gather(&terms, frame.fine_rank(), &bound.nodes)?;
-            terms.clear();
-            for (index, kernel) in kernels.drain(..).enumerate() {
-                kernel.inspect(|kernel| self.record(kernel, self.masses[index]));
-            }
-            let trimmed = block.trim(self.cutoff);
             self.tally.lost += trimmed.lost;
             self.candidates += 2 * trimmed.rows + 1;
             self.progress.proxels += trimmed.proxels as u64;
-            state.extend((trimmed.proxels > 0).then_some((id, block)));
+            self.state.extend((trimmed.proxels > 0).then_some((arrivals[0].frame, block)));
         }
-        Ok(state)
+        (self.scratch.arrivals, self.scratch.views) = (arrivals, views);
+        std::mem::swap(&mut self.store, &mut self.scratch.next);
+        Ok(())
     }
 
     /// Sends off all the pieces of one frame.
-    fn depart(&mut self, id: FrameId, pieces: &mut Vec<Piece>, arrivals: &mut Vec<Arrival>) -> Result<(), Halt> {
-        let frame = self.frames.get(id).clone();
-        if frame.rates.is_empty() && (frame.scales.is_empty() || pieces.len() == 1) {
-            // One edge takes everything, so the pieces go straight into the next block.
+    fn depart(&mut self, pieces: &[Piece]) -> Result<(), Halt> {
+        let (id, bound) = (pieces[0].frame, self.lattice.bind(pieces[0].frame, self.frames));
+        if bound.frame.rates.is_empty() {
+            // One edge takes everything, so the pieces go straight into the next block, and are weighed there.
             let kernel = self.kernel(id, 1.0)?;
-            for piece in pieces.drain(..) {
-                let edge = &kernel.edges[0];
-                let aged = self.age(piece, &frame, &pattern(&frame, &edge.origins));
-                arrivals.push((edge.frame, aged.term(edge.origins.iter().copied(), 1.0), Some(kernel.clone())));
+            for piece in pieces {
+                let aged = self.age(piece.view, &bound, &kernel.edges[0])?;
+                self.arrive(aged, &kernel.edges[0], Some(id));
             }
             return Ok(());
         }
-        let merged = self.merge(id, &frame, pieces)?;
-        let mass = merged.mass.unwrap_or_default();
+        let merged = if let [only] = pieces { *only } else { self.merge(pieces, &bound)? };
+        let mass = self.mass(merged, &bound.frame)?;
         if mass.abs() <= self.cutoff {
             self.tally.lost += mass.abs();
             return Ok(());
         }
         let kernel = self.kernel(id, mass.abs())?;
-        self.record(&kernel, mass);
-        let mut aged: SmallVec<[(Pattern, Piece); 2]> = SmallVec::new();
+        self.tally.record(&kernel, mass);
         self.candidates += 2;
+        // Edges that treat the coarse axes alike share that work.
+        let mut aged = SmallVec::<[(&Edge, View); 4]>::new();
         for edge in &kernel.edges {
             if edge.tail * mass.abs() <= self.cutoff {
                 self.tally.lost += edge.tail * mass.abs();
                 break;
             }
-            let pattern = pattern(&frame, &edge.origins);
-            let position = aged.iter().position(|known| known.0 == pattern).unwrap_or_else(|| {
-                aged.push((pattern.clone(), self.age(merged.clone(), &frame, &pattern)));
-                aged.len() - 1
-            });
-            arrivals.push((edge.frame, aged[position].1.term(edge.origins.iter().copied(), edge.probability), None));
+            let alike = |other: &Edge| {
+                (bound.frame.fine_rank()..bound.frame.rank).all(|axis| node_map(other, axis) == node_map(edge, axis))
+            };
+            if !aged.iter().any(|known| alike(known.0)) {
+                aged.push((edge, self.age(merged.view, &bound, edge)?));
+            }
+            aged.iter().filter(|known| alike(known.0)).for_each(|known| self.arrive(known.1, edge, None));
         }
         Ok(())
     }
 
-    /// One piece for all of a frame's, with its mass known.
-    fn merge(&mut self, id: FrameId, frame: &Frame, pieces: &mut Vec<Piece>) -> Result<Piece, Halt> {
-        let still: Pattern = frame.scales.iter().map(|_| Some(false)).collect();
-        let own = || (0..frame.rank as u16).map(|axis| Origin { axis, ticks: false });
-        let terms: SmallVec<[Term; 2]> =
-            pieces.drain(..).map(|piece| self.age(piece, frame, &still).term(own(), 1.0)).collect();
-        let bound = self.lattice.bind(id, frame, &self.frames.program);
-        let block = self.gather(&terms, frame.fine_rank(), &bound.nodes)?;
-        Ok(Piece { mass: Some(self.masses.iter().sum()), ..Piece::whole(id, block) })
+    /// One piece for several of a frame, with its mass known.
+    fn merge(&mut self, pieces: &[Piece], bound: &Bound) -> Result<Piece, Halt> {
+        let mut views = SmallVec::<[View; 8]>::new();
+        for piece in pieces {
+            views.push(self.map_nodes(piece.view, &bound.frame, |_| Some(NodeMap::Keep))?);
+        }
+        let (block, _) = self.gather(&views, bound.frame.fine_rank(), &bound.nodes, false)?;
+        Ok(Piece {
+            view: self.store.whole(block),
+            mass: Some(self.scratch.masses[..views.len()].iter().sum()),
+            ..pieces[0]
+        })
     }
 
-    /// Applies a piece's weights on its coarse axes, and drops or ages each as `pattern` says.
-    fn age(&self, mut piece: Piece, frame: &Frame, pattern: &Pattern) -> Piece {
-        if piece.weights.len() == piece.block.fine_rank() {
-            return piece;
+    /// Applies a view's weights on its coarse axes, and drops or ages each as an edge says.
+    fn age(&mut self, view: View, bound: &Bound, edge: &Edge) -> Result<View, Halt> {
+        if bound.nodes.is_empty() {
+            Ok(view)
+        } else {
+            Ok(self.map_nodes(view, &bound.frame, |axis| Some(node_map(edge, axis)))?)
         }
-        let kept = || (frame.fine_rank()..).zip(pattern).filter_map(|(axis, ticks)| Some((axis, (*ticks)?)));
-        let in_block: SmallVec<[u16; 4]> = kept().map(|(axis, _)| piece.axes[axis]).collect();
-        self.contract_coarse(&mut piece, |axis| in_block.contains(&axis));
-        for (own, ticks) in kept() {
-            let axis = usize::from(piece.axes[own]);
-            if !ticks && piece.weights[axis].zero_at.is_none() {
-                continue;
-            }
-            let factors = self.node_factors(&piece, axis);
-            let stencil = match frame.scale_of(own) {
-                Some(scale) if ticks => self.lattice.ageing(scale).after(&factors),
-                _ => Stencil::diagonal(&factors),
-            };
-            piece.block = Rc::new(piece.block.along(axis, &stencil));
-            piece.weights[axis] = Weight::ones(super::block::Ages { start: 0, end: factors.len() as u32 });
-        }
-        piece
+    }
+
+    fn arrive(&mut self, view: View, edge: &Edge, from: Option<FrameId>) {
+        let mut view = self.store.copy(view);
+        view.scale *= edge.probability;
+        self.store
+            .lenses_mut(view)
+            .iter_mut()
+            .for_each(|lens| (lens.to, lens.ticks) = edge.fates[usize::from(lens.to)]);
+        self.scratch.arrivals.push(Arrival { frame: edge.frame, view, from });
     }
 
     /// The frame's kernel, complete enough for this much mass.
     fn kernel(&mut self, id: FrameId, mass: f64) -> Result<Rc<Kernel>, Halt> {
-        let budget = (self.cutoff / mass).max(1e-300);
         if let Some(Some(kernel)) = self.kernels.get(id as usize)
-            && kernel.lost <= budget
+            && kernel.lost * mass <= self.cutoff.max(1e-300)
         {
             return Ok(kernel.clone());
         }
-        let (monitor, progress) = (self.monitor, self.progress);
         // The mass may well grow, and the cutoff shrink, so there is room to spare.
-        let budget = (budget * 1e-4).min(1e-10);
-        let kernel = self.flows.kernel(self.frames, id, self.lattice.step, budget, &|| monitor.check(progress, 0))?;
+        let budget = (1e-4 * self.cutoff / mass).clamp(1e-304, 1e-10);
+        let kernel =
+            self.flows.kernel(self.frames, id, self.lattice.step, budget, &|| self.monitor.check(self.progress, 0))?;
         self.kernels.resize(self.kernels.len().max(id as usize + 1), None);
         Ok(self.kernels[id as usize].insert(Rc::new(kernel)).clone())
     }
+}
 
+impl super::step::Tally {
     fn record(&mut self, kernel: &Kernel, mass: f64) {
-        add_amounts(&mut self.tally.mean, &kernel.mean, mass);
-        add_amounts(&mut self.tally.ramp, &kernel.ramp, mass);
-        self.tally.lost += kernel.lost * mass.abs();
-        self.tally.doubt += kernel.doubt * mass.abs();
+        add_amounts(&mut self.mean, &kernel.mean, mass);
+        add_amounts(&mut self.ramp, &kernel.ramp, mass);
+        self.lost += kernel.lost * mass.abs();
+        self.doubt += kernel.doubt * mass.abs();
     }
 }
 
-fn pattern(frame: &Frame, origins: &[Origin]) -> Pattern {
-    let fate = |axis: usize| origins.iter().find(|origin| usize::from(origin.axis) == axis).map(|origin| origin.ticks);
-    (frame.fine_rank()..frame.rank).map(fate).collect()
-}
-
-/// The items by frame, and otherwise in their order. They are large, so only their numbers are sorted.
-fn sorted<T>(items: Vec<T>, frame: impl Fn(&T) -> FrameId) -> impl Iterator<Item = T> {
-    let mut order: Vec<u64> = (0..).zip(&items).map(|(index, item)| u64::from(frame(item)) << 32 | index).collect();
-    order.sort_unstable();
-    let mut items: Vec<Option<T>> = items.into_iter().map(Some).collect();
-    order.into_iter().filter_map(move |key| items[key as u32 as usize].take())
+fn node_map(edge: &Edge, axis: usize) -> NodeMap {
+    match edge.fates[axis] {
+        (DROPPED, _) => NodeMap::Sum,
+        (_, true) => NodeMap::Age,
+        (_, false) => NodeMap::Keep,
+    }
 }

@@ -13,7 +13,9 @@
 
 use hashbrown::HashMap;
 
-use super::block::{Origin, Origins};
+use smallvec::SmallVec;
+
+use super::block::DROPPED;
 use crate::lower::{BORN, FrameId, Frames, Timing, Trigger};
 use crate::runtime::chain::{Chain, Generator, Jump};
 use crate::runtime::control::{Halt, Stop};
@@ -21,11 +23,17 @@ use crate::runtime::control::{Halt, Stop};
 /// A rate is unresolved when it times the step exceeds this.
 pub const RESOLVED: f64 = 2.0;
 
+/// Where an axis comes from: an axis of the frame that the step began in, or [`BORN`].
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Origin {
+    axis: u16,
+    ticks: bool,
+}
+
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Node {
     frame: FrameId,
-    /// Where each axis comes from, in the frame that the step began in.
-    origins: Origins,
+    origins: SmallVec<[Origin; 6]>,
     ticked: bool,
 }
 
@@ -52,7 +60,8 @@ pub struct Exit {
 pub struct Edge {
     pub probability: f64,
     pub frame: FrameId,
-    pub origins: Origins,
+    /// For each axis of the source, the axis that it becomes and whether it ticks.
+    pub fates: SmallVec<[(u16, bool); 6]>,
     /// The probability of this edge and of all after it.
     pub tail: f64,
 }
@@ -129,14 +138,14 @@ impl FlowGraph {
         budget: f64,
         check: &dyn Fn() -> Result<(), Stop>,
     ) -> Result<Kernel, Halt> {
-        let origins = (0..frames.get(frame).rank as u16).map(|axis| Origin { axis, ticks: false }).collect();
+        let rank = frames.get(frame).rank;
+        let origins = (0..rank as u16).map(|axis| Origin { axis, ticks: false }).collect();
         let source = self.intern(Node { frame, origins, ticked: false });
         if frames.get(frame).rates.is_empty() {
             let to = self.expand(source as usize, frames)?[0].to;
-            let Node { frame: target, origins, .. } = self.nodes[to as usize].clone();
             let mean = frames.program.rates(frames.get(frame).marking()).to_vec();
             let (edges, ramp) = (
-                vec![Edge { probability: 1.0, frame: target, origins, tail: 1.0 }],
+                vec![self.nodes[to as usize].edge(1.0, rank)],
                 mean.iter().map(|rate| (rate.0, rate.1 / 2.0)).collect(),
             );
             return Ok(Kernel { edges, mean, ramp, lost: 0.0, doubt: 0.0 });
@@ -159,12 +168,7 @@ impl FlowGraph {
             let share = shares.entry(node.frame).or_default();
             if node.ticked {
                 share.1 -= time / step;
-                kernel.edges.extend((mass > 0.0).then(|| Edge {
-                    probability: mass,
-                    frame: node.frame,
-                    origins: node.origins.clone(),
-                    tail: 0.0,
-                }));
+                kernel.edges.extend((mass > 0.0).then(|| node.edge(mass, rank)));
             } else {
                 *share = (share.0 + time / step, share.1 + time / step);
             }
@@ -177,6 +181,19 @@ impl FlowGraph {
             edge.tail = tail;
         }
         Ok(kernel)
+    }
+}
+
+impl Node {
+    /// The edge to this node from a frame with `rank` axes.
+    fn edge(&self, probability: f64, rank: usize) -> Edge {
+        let fate = |axis: u16| {
+            (0..)
+                .zip(&self.origins)
+                .find(|entry| entry.1.axis == axis)
+                .map_or((DROPPED, false), |(to, origin)| (to, origin.ticks))
+        };
+        Edge { probability, frame: self.frame, fates: (0..rank as u16).map(fate).collect(), tail: probability }
     }
 }
 

@@ -1,62 +1,87 @@
 //! The tables for one step size, each made when a clock first needs it.
+//!
+//! A piece that has taken several chances carries their product for each age, its *weight*. The same few
+//! products recur at every step, so they are tables too, and a step computes none.
 
 use std::rc::Rc;
 
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::block::Stencil;
+use super::block::{Ages, ONES, SLACK, Stencil, WeightId};
 use super::grid::Grid;
 use super::scale::Nodes;
-use crate::lower::{Chance, DistId, FixedTable, Frame, FrameId, HazardTable, Program};
+use crate::lower::{Chance, DistId, FixedTable, Frame, FrameId, Frames, HazardTable};
 
 pub struct Lattice {
     pub step: f64,
     grid: Grid,
-    /// For each coarse scale, its nodes and the map that ages them by a step.
-    scales: Vec<(Nodes, Stencil)>,
-    hazards: Vec<Hazards>,
-    hazard_index: HashMap<(DistId, u64, Option<u16>), usize>,
+    scales: Vec<Nodes>,
+    tables: Vec<Table>,
+    table_index: HashMap<(Option<DistId>, u64, Option<u16>), u32>,
     bound: Vec<Option<Rc<Bound>>>,
+    /// For each weight, its factor at each age, and some zeros more.
+    pub factors: Vec<Vec<f64>>,
+    weights: Vec<Weight>,
     /// The distributions that clocks have followed.
     pub met: std::collections::BTreeSet<DistId>,
 }
 
-enum Hazards {
+enum Table {
     Fine(HazardTable),
     /// The early and the late chances at each node.
     Coarse([Vec<Chance>; 2]),
+    Fixed(FixedTable),
 }
 
-/// A frame's tables.
-pub struct Bound {
-    pub sweeps: SmallVec<[usize; 4]>,
-    /// Each with whether its delay lies on the grid.
-    pub dues: Vec<(FixedTable, bool)>,
-    pub nodes: SmallVec<[usize; 4]>,
+#[derive(Default)]
+struct Weight {
+    /// The ages known so far whose factors are not zero.
+    live: Option<Ages>,
+    /// For each trial taken with this weight, the weights of what fires and of what stays.
+    next: SmallVec<[(Trial, [WeightId; 2]); 2]>,
+    /// For each scale and each [`NodeMap`], that map with this weight.
+    stencils: Vec<(u16, NodeMap, Rc<Stencil>)>,
 }
 
+/// One side of one table.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Side {
-    Early,
-    Late,
+pub struct Trial {
+    pub table: u32,
+    pub late: bool,
+}
+
+/// What is done to a coarse axis.
+#[derive(Clone, Copy, PartialEq)]
+pub enum NodeMap {
+    Sum,
+    Keep,
+    Age,
+}
+
+/// A frame with its tables.
+pub struct Bound {
+    pub frame: Rc<Frame>,
+    /// Each with the ages from its first chance to the end of its distribution.
+    pub sweeps: SmallVec<[(u32, Ages); 4]>,
+    /// Each with the ages that have a chance, and whether its delay lies on the grid.
+    pub dues: SmallVec<[(u32, Ages, bool); 2]>,
+    pub nodes: SmallVec<[usize; 4]>,
 }
 
 impl Lattice {
     pub fn new(step: f64, grid: Grid, scales: Vec<Nodes>) -> Self {
-        let scales = scales
-            .into_iter()
-            .map(|nodes| (nodes.ageing(step), nodes))
-            .map(|(ageing, nodes)| (nodes, ageing))
-            .collect();
+        let (tables, table_index, bound, met) = Default::default();
         Self {
             step,
             grid,
             scales,
-            hazards: Vec::new(),
-            hazard_index: HashMap::new(),
-            bound: Vec::new(),
-            met: Default::default(),
+            tables,
+            table_index,
+            bound,
+            factors: vec![Vec::new()],
+            weights: vec![Weight::default()],
+            met,
         }
     }
 
@@ -64,14 +89,13 @@ impl Lattice {
         self.grid.holds(time) && self.grid.misses == 0 && self.grid.period != Some(self.step)
     }
 
-    pub fn ageing(&self, scale: u16) -> &Stencil {
-        &self.scales[usize::from(scale)].1
+    #[inline]
+    pub fn bind(&mut self, id: FrameId, frames: &Frames) -> Rc<Bound> {
+        if let Some(Some(bound)) = self.bound.get(id as usize) { bound.clone() } else { self.bind_anew(id, frames) }
     }
 
-    pub fn bind(&mut self, id: FrameId, frame: &Frame, program: &Program) -> Rc<Bound> {
-        if let Some(Some(bound)) = self.bound.get(id as usize) {
-            return bound.clone();
-        }
+    fn bind_anew(&mut self, id: FrameId, frames: &Frames) -> Rc<Bound> {
+        let (frame, step) = (frames.get(id).clone(), self.step);
         self.met.extend(
             frame
                 .sweeps
@@ -80,47 +104,102 @@ impl Lattice {
                 .chain(frame.dues.iter().map(|due| due.dist))
                 .chain(frame.fresh.iter().copied()),
         );
-        let sweeps = frame
-            .sweeps
-            .iter()
-            .map(|sweep| self.hazards(program, sweep.dist, sweep.offset, frame.scale_of(sweep.axis)))
-            .collect();
-        let due = |age: f64| (FixedTable::new(age, self.step, self.grid.holds(age)), self.grid.holds(age));
-        let nodes = frame.scales.iter().map(|&scale| self.scales[usize::from(scale)].0.ages.len()).collect();
-        let bound = Rc::new(Bound { sweeps, dues: frame.dues.iter().map(|own| due(own.age)).collect(), nodes });
+        let (mut sweeps, mut dues) = (SmallVec::new(), SmallVec::new());
+        for sweep in &frame.sweeps {
+            let scale = frame.scale_of(sweep.axis);
+            sweeps.push(self.table((Some(sweep.dist), sweep.offset.to_bits(), scale), |scales| {
+                let table = HazardTable::new(frames.program.dist(sweep.dist), sweep.offset, step);
+                let Some(scale) = scale else { return Table::Fine(table) };
+                let later = scales[usize::from(scale)].ages[1..].iter().map(|&age| table.chances_at(age));
+                Table::Coarse(std::iter::once(table.chances(1)).chain(later).collect::<(Vec<_>, Vec<_>)>().into())
+            }));
+        }
+        for due in &frame.dues {
+            let on_grid = self.grid.holds(due.age);
+            let (table, ages) =
+                self.table((None, due.age.to_bits(), None), |_| Table::Fixed(FixedTable::new(due.age, step, on_grid)));
+            dues.push((table, ages, on_grid));
+        }
+        let nodes = frame.scales.iter().map(|&scale| self.scales[usize::from(scale)].ages.len()).collect();
         self.bound.resize(self.bound.len().max(id as usize + 1), None);
-        self.bound[id as usize].insert(bound).clone()
+        self.bound[id as usize].insert(Rc::new(Bound { frame, sweeps, dues, nodes })).clone()
     }
 
-    fn hazards(&mut self, program: &Program, dist: DistId, offset: f64, scale: Option<u16>) -> usize {
-        *self.hazard_index.entry((dist, offset.to_bits(), scale)).or_insert_with(|| {
-            let table = HazardTable::new(program.dist(dist), offset, self.step);
-            self.hazards.push(match scale {
-                None => Hazards::Fine(table),
-                Some(scale) => {
-                    let later = self.scales[usize::from(scale)].0.ages[1..].iter();
-                    let later = later.map(|&age| table.chances_at(age));
-                    let (early, late) = std::iter::once(table.chances(1)).chain(later).unzip();
-                    Hazards::Coarse([early, late])
-                }
-            });
-            self.hazards.len() - 1
-        })
+    fn table(&mut self, key: (Option<DistId>, u64, Option<u16>), make: impl FnOnce(&[Nodes]) -> Table) -> (u32, Ages) {
+        let id = *self.table_index.entry(key).or_insert_with(|| {
+            self.tables.push(make(&self.scales));
+            self.tables.len() as u32 - 1
+        });
+        let ages = match &self.tables[id as usize] {
+            Table::Fine(table) => Ages { start: table.first, end: table.end },
+            Table::Coarse(_) => Ages::ALL,
+            Table::Fixed(table) => Ages { start: table.first, end: table.first + table.chances.len() as u32 },
+        };
+        (id, ages)
     }
 
-    /// A table's chances for at least the ages below `ages`, and the first age that has any.
-    pub fn chances(&mut self, table: usize, side: Side, ages: u32) -> (&[Chance], u32) {
-        match &mut self.hazards[table] {
-            Hazards::Coarse(sides) => (&sides[side as usize], 0),
-            Hazards::Fine(table) => {
+    /// The weights of what fires in a trial and of what stays, each with its live ages below `ages`.
+    #[inline]
+    pub fn take(&mut self, weight: WeightId, trial: Trial, ages: u32) -> [(WeightId, Ages); 2] {
+        let known = self.weights[weight as usize].next.iter().find(|next| next.0 == trial).map(|next| next.1);
+        let pair = known
+            .filter(|pair| self.factors[pair[0] as usize].len() >= ages as usize + SLACK)
+            .unwrap_or_else(|| self.extend(weight, trial, known, ages));
+        pair.map(|id| (id, self.weights[id as usize].live.unwrap_or(Ages::NONE)))
+    }
+
+    fn extend(&mut self, weight: WeightId, trial: Trial, known: Option<[WeightId; 2]>, ages: u32) -> [WeightId; 2] {
+        let pair = known.unwrap_or_else(|| {
+            let pair = [0, 1].map(|offset| self.weights.len() as WeightId + offset);
+            self.weights.extend([Weight::default(), Weight::default()]);
+            self.factors.extend([vec![0.0; SLACK], vec![0.0; SLACK]]);
+            self.weights[weight as usize].next.push((trial, pair));
+            pair
+        });
+        let table = &mut self.tables[trial.table as usize];
+        let ages = match table {
+            Table::Coarse(sides) => sides[0].len() as u32,
+            Table::Fixed(_) => ages,
+            Table::Fine(table) => {
                 table.extend_to(ages);
-                (if side == Side::Early { &table.early } else { &table.late }, table.first)
+                ages
+            }
+        };
+        for age in self.factors[pair[0] as usize].len() - SLACK..ages as usize {
+            let chance = match table {
+                Table::Fine(table) => [&table.early, &table.late][usize::from(trial.late)][age],
+                Table::Coarse(sides) => sides[usize::from(trial.late)][age],
+                Table::Fixed(table) => table.chance(age as u32),
+            };
+            let before = if weight == ONES { 1.0 } else { self.factors[weight as usize][age] };
+            for (id, factor) in pair.into_iter().zip([before * chance.fire, before * chance.stay]) {
+                self.factors[id as usize].push(0.0);
+                self.factors[id as usize][age] = factor;
+                if factor != 0.0 {
+                    self.weights[id as usize].live.get_or_insert(Ages::NONE).include(Ages::only(age as u32));
+                }
             }
         }
+        pair
     }
 
-    /// The age from which a table's clock is past the end of its distribution.
-    pub fn end(&self, table: usize) -> u32 {
-        if let Hazards::Fine(table) = &self.hazards[table] { table.end } else { u32::MAX }
+    /// The map of a coarse axis that has a weight.
+    pub fn stencil(&mut self, weight: WeightId, scale: u16, map: NodeMap) -> Rc<Stencil> {
+        let stencils = &mut self.weights[weight as usize].stencils;
+        if let Some(known) = stencils.iter().find(|known| known.0 == scale && known.1 == map) {
+            return known.2.clone();
+        }
+        let (nodes, factors) = (&self.scales[usize::from(scale)], &self.factors[weight as usize]);
+        let (count, factor) = (nodes.ages.len(), |node: usize| if weight == ONES { 1.0 } else { factors[node] });
+        let stencil = Rc::new(match map {
+            NodeMap::Sum => Stencil::new(1, (0..count).map(|node| (0, node, factor(node)))),
+            NodeMap::Keep => Stencil::new(count, (0..count).map(|node| (node, node, factor(node)))),
+            NodeMap::Age => Stencil::new(
+                count,
+                nodes.ageing(self.step).into_iter().map(|(to, from, share)| (to, from, share * factor(from))),
+            ),
+        });
+        stencils.push((scale, map, stencil.clone()));
+        stencil
     }
 }

@@ -3,11 +3,11 @@
 
 use hashbrown::HashMap;
 
-use super::block::{Block, Position};
+use super::block::Position;
 use super::engine::{DENSER, Engine, SCALE_SHARE};
 use super::extrapolate::{MOST, Point};
 use super::pass::at;
-use super::step::{State, Stepper};
+use super::step::Stepper;
 use crate::lower::FrameId;
 use crate::model::{Fault, Model, Watch};
 use crate::runtime::Options;
@@ -43,15 +43,15 @@ struct Explorer {
 
 impl Explorer {
     /// Makes the row of `state` from the proxels that it leads to.
-    fn link(&mut self, state: u32, next: State, time: f64, stepper: &Stepper) {
+    fn link(&mut self, state: u32, time: f64, stepper: &Stepper) {
         let (mut row, mut cut_off, mut too_old) = (Row::new(), 0.0, false);
-        for (id, block) in next {
+        for &(id, block) in &stepper.state {
             let (frame, program) = (stepper.frames.get(id), &stepper.frames.program);
             if program.is_stop(frame.marking()) {
-                row.push((TARGET, block.total()));
+                row.push((TARGET, stepper.store.total(block)));
                 continue;
             } else if frame.marking() as usize >= self.markings {
-                cut_off += block.total().abs();
+                cut_off += stepper.store.total(block).abs();
                 continue;
             }
             let oldest = self.oldest.entry(id).or_insert_with(|| {
@@ -66,7 +66,7 @@ impl Explorer {
                 };
                 (0..frame.fine_rank()).map(|axis| (age(axis) / stepper.lattice.step + 2.0) as u32).collect()
             });
-            block.for_each(|position, mass| {
+            stepper.store.for_each(block, |position, mass| {
                 if position.iter().zip(&*oldest).any(|(age, oldest)| age > oldest) {
                     too_old = true;
                 } else if mass.abs() > RAREST {
@@ -83,20 +83,23 @@ impl Explorer {
     }
 
     fn run(mut self, stepper: &mut Stepper) -> Result<System, Halt> {
-        let (start, _) = stepper.start()?;
-        self.link(START, start, 0.0, stepper);
+        stepper.start()?;
+        self.link(START, 0.0, stepper);
         let (step, has_target) = (stepper.lattice.step, stepper.frames.program.watch.stop.is_some());
         (stepper.cutoff, stepper.tally.doubt) = (RAREST, 0.0);
         let mut index = 0;
         while let Some((id, position)) = self.proxels.get(index).cloned() {
-            let frame = stepper.frames.get(id).clone();
-            let bound = stepper.lattice.bind(id, &frame, &stepper.frames.program);
-            let next = stepper.step(vec![(id, Block::unit(&position, &bound.nodes))])?;
+            let bound = stepper.lattice.bind(id, stepper.frames);
+            stepper.start_at(id, &position);
+            stepper.step()?;
             let (state, in_target) = (index as u32 + 2, if has_target { at(&stepper.tally.mean, 0) } else { 0.0 });
-            self.link(state, next, step * (1.0 - in_target), stepper);
+            self.link(state, step * (1.0 - in_target), stepper);
             let (rewards, tally) = (&mut self.system.rewards[state as usize], &mut stepper.tally);
             rewards[DOUBT] = std::mem::take(&mut tally.doubt);
-            if position[frame.fine_rank()..].iter().zip(&bound.nodes).any(|(&node, &count)| node as usize + 1 == count)
+            if position[bound.frame.fine_rank()..]
+                .iter()
+                .zip(&bound.nodes)
+                .any(|(&node, &count)| node as usize + 1 == count)
             {
                 rewards[AT_OLDEST] = step;
             }

@@ -36,8 +36,6 @@ pub struct Trace {
     pub curve: Vec<(f64, Vec<f64>)>,
     pub lost: f64,
     pub doubt: f64,
-    /// The mass in the last step, for checks.
-    pub mass: f64,
 }
 
 /// Runs a little past the last of `times`, dropping about `budget` of the mass at most.
@@ -46,11 +44,11 @@ pub fn run(stepper: &mut Stepper, times: &[f64], budget: f64) -> Result<Trace, H
     let instant = |time: f64| multiple(time, step).unwrap_or((time / step) as u64);
     let (needed, channels) = (instant(horizon) + 1, stepper.frames.program.watch.channels.len());
     let steps = needed + if stepper.lattice.is_corner(horizon) { 0 } else { AFTER / 2 + 1 };
-    let (mut state, impulses) = stepper.start()?;
+    let impulses = stepper.start()?;
     let mut earned = vec![0.0; channels];
     add_amounts(&mut earned, &impulses, 1.0);
     let mut trace = Trace { step, initial: earned.clone(), ..Trace::default() };
-    for (frame, block) in &state {
+    for (frame, block) in &stepper.state {
         let program = &stepper.frames.program;
         let rates: Vec<_> = program
             .rates(stepper.frames.get(*frame).marking())
@@ -58,7 +56,7 @@ pub fn run(stepper: &mut Stepper, times: &[f64], budget: f64) -> Result<Trace, H
             .copied()
             .filter(|rate| !program.is_cumulative(rate.0))
             .collect();
-        add_amounts(&mut trace.initial, &rates, block.total());
+        add_amounts(&mut trace.initial, &rates, stepper.store.total(*block));
     }
     trace.curve.push((0.0, trace.initial[..channels].to_vec()));
 
@@ -72,14 +70,11 @@ pub fn run(stepper: &mut Stepper, times: &[f64], budget: f64) -> Result<Trace, H
         stepper.probing = on_instants.peek() == Some(&index);
         stepper.cutoff = budget / (steps as f64 * (stepper.candidates + 10) as f64);
         stepper.progress.done = index as f64 / steps as f64;
-        state = match stepper.step(state) {
+        match stepper.step() {
             // What goes wrong after the horizon is no fault of the model as it was asked.
-            Err(Halt::Fault(_)) if index >= needed => {
-                state = Vec::new();
-                break;
-            }
-            next => next?,
-        };
+            Err(Halt::Fault(_)) if index >= needed => break,
+            outcome => outcome?,
+        }
         let tally = &stepper.tally;
         average.clone_from(&tally.mean);
         average.resize(average.len().max(channels), 0.0);
@@ -98,7 +93,6 @@ pub fn run(stepper: &mut Stepper, times: &[f64], budget: f64) -> Result<Trace, H
         trace.steps = index + 1;
     }
     (trace.lost, trace.doubt) = (stepper.tally.lost, stepper.tally.doubt);
-    trace.mass = state.iter().map(|(_, block)| block.total()).sum();
     Ok(trace)
 }
 

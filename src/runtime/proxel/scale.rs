@@ -7,7 +7,6 @@
 //!
 //! Nodes are closest where the distribution changes fastest, so a singular density or a long tail costs few.
 
-use super::block::Stencil;
 use crate::model::dist::Dist;
 
 const POINTS: usize = 6;
@@ -126,8 +125,8 @@ fn roughness(dist: &Dist, start: f64, spacing: f64, ahead: f64) -> f64 {
 }
 
 impl Nodes {
-    /// The map that ages every node by one step.
-    pub fn ageing(&self, step: f64) -> Stencil {
+    /// The map that ages every node by one step, as entries of a new node, an old node and a weight.
+    pub fn ageing(&self, step: f64) -> Vec<(usize, usize, f64)> {
         let count = self.ages.len();
         let mut entries = vec![(1, 0, 1.0)];
         for from in 1..count {
@@ -144,7 +143,7 @@ impl Nodes {
                 entries.push((to, from, others.map(|other| gap(other) / (self.ages[to] - self.ages[other])).product()));
             }
         }
-        Stencil::square(count, entries)
+        entries
     }
 }
 
@@ -160,10 +159,8 @@ mod tests {
         let (ageing, mut mass) = (nodes.ageing(1.0), vec![0.0; nodes.ages.len()]);
         mass[0] = 1.0;
         for _ in 1..700 {
-            mass = ageing
-                .each()
-                .map(|(first, weights)| weights.iter().zip(&mass[first..]).map(|(a, b)| a * b).sum())
-                .collect();
+            let old = std::mem::replace(&mut mass, vec![0.0; nodes.ages.len()]);
+            ageing.iter().for_each(|&(to, from, weight)| mass[to] += weight * old[from]);
         }
         let moment =
             |power: i32| mass.iter().zip(&nodes.ages).map(|(mass, age)| mass * (age / 700.0).powi(power)).sum::<f64>();

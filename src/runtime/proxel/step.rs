@@ -4,27 +4,23 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::block::{Block, Origin, Stencil, Term, Weight, gather};
+use super::block::{BlockId, DROPPED, Position, Shape, Store, Trimmed, View};
+use super::flow::Arrival;
+use super::instant::{Stage, Tried};
 use super::kernel::{FlowGraph, Kernel};
-use super::lattice::Lattice;
-use crate::lower::{Axes, FrameId, Frames};
+use super::lattice::{Lattice, NodeMap};
+use crate::lower::{Frame, FrameId, Frames};
 use crate::runtime::control::{Halt, Monitor, Progress, Stop};
 
-/// Every live proxel, by frame, in the order of the frames.
-pub type State = Vec<(FrameId, Block)>;
-
-/// Some of a frame's proxels, as a weighted view of a block.
-#[derive(Clone)]
+/// Some of a frame's proxels. The lenses of its view lead to the frame's axes.
+#[derive(Clone, Copy)]
 pub struct Piece {
     pub frame: FrameId,
-    pub block: Rc<Block>,
-    pub scale: f64,
-    /// For each of the frame's axes, the block's. The block's other axes are yet to be summed over.
-    pub axes: Axes,
-    /// For each of the block's axes.
-    pub weights: SmallVec<[Weight; 4]>,
+    pub view: View,
     /// The mass, if it is known.
     pub mass: Option<f64>,
+    /// How often it has fired at this instant.
+    pub firings: u32,
 }
 
 /// What one step showed, for each channel.
@@ -39,10 +35,23 @@ pub struct Tally {
     /// The rate's average over the step, and its average weighted by the share of the step still to come.
     pub mean: Vec<f64>,
     pub ramp: Vec<f64>,
-    /// Dropped as negligible.
+    /// Dropped as negligible, in all steps so far.
     pub lost: f64,
-    /// Mass whose fate the grid could not decide.
+    /// Mass whose fate the grid could not decide, likewise.
     pub doubt: f64,
+}
+
+/// Lists that every step reuses.
+#[derive(Default)]
+pub struct Scratch {
+    pub pending: Vec<(Piece, Stage)>,
+    pub tried: Vec<Tried>,
+    pub survivors: Vec<Piece>,
+    pub arrivals: Vec<Arrival>,
+    pub views: Vec<View>,
+    pub masses: Vec<f64>,
+    /// The store that the next state is made in.
+    pub next: Store,
 }
 
 pub struct Stepper<'a, 'm> {
@@ -51,6 +60,9 @@ pub struct Stepper<'a, 'm> {
     pub lattice: Lattice,
     pub monitor: &'a dyn Monitor,
     pub progress: Progress,
+    /// Every live proxel: a block in `store` for each frame.
+    pub state: Vec<(FrameId, BlockId)>,
+    pub store: Store,
     /// Anything lighter is dropped.
     pub cutoff: f64,
     /// Whether to fill `Tally::present`, which costs a pass over the proxels.
@@ -58,42 +70,8 @@ pub struct Stepper<'a, 'm> {
     pub tally: Tally,
     /// How many things the last step could have dropped.
     pub candidates: usize,
-    /// The factors of every weight of this step.
-    pub(super) factors: Vec<f64>,
-    pub(super) kernels: Vec<Option<Rc<Kernel>>>,
-    pub(super) masses: Vec<f64>,
-}
-
-impl Piece {
-    pub fn whole(frame: FrameId, block: Block) -> Self {
-        let weights: SmallVec<[Weight; 4]> = block.extents().map(Weight::ones).collect();
-        Self {
-            frame,
-            block: Rc::new(block),
-            scale: 1.0,
-            axes: (0..weights.len() as u16).collect(),
-            weights,
-            mass: None,
-        }
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.weights.iter().any(|weight| weight.ages.is_empty())
-    }
-
-    /// The piece as a term whose axes are these axes of its frame, or newborn.
-    pub fn term(&self, origins: impl Iterator<Item = Origin>, scale: f64) -> Term {
-        let own = |origin: Origin| Origin {
-            axis: self.axes.get(usize::from(origin.axis)).copied().unwrap_or(origin.axis),
-            ..origin
-        };
-        Term {
-            block: self.block.clone(),
-            scale: self.scale * scale,
-            weights: self.weights.clone(),
-            origins: origins.map(own).collect(),
-        }
-    }
+    pub kernels: Vec<Option<Rc<Kernel>>>,
+    pub scratch: Scratch,
 }
 
 impl<'a, 'm> Stepper<'a, 'm> {
@@ -103,123 +81,151 @@ impl<'a, 'm> Stepper<'a, 'm> {
         lattice: Lattice,
         monitor: &'a dyn Monitor,
     ) -> Self {
-        let (progress, tally) = (Progress { step: Some(lattice.step), ..Progress::default() }, Tally::default());
-        let (factors, kernels, masses) = (Vec::new(), Vec::new(), Vec::new());
+        let progress = Progress { step: Some(lattice.step), ..Progress::default() };
+        let (state, store, tally, kernels, scratch) = Default::default();
         Self {
             frames,
             flows,
             lattice,
             monitor,
             progress,
+            state,
+            store,
             cutoff: 0.0,
             probing: false,
             tally,
             candidates: 0,
-            factors,
             kernels,
-            masses,
+            scratch,
         }
     }
 
-    /// The state at time zero, and what the firings at that time earned.
-    pub fn start(&mut self) -> Result<(State, Vec<(usize, f64)>), Halt> {
+    /// Takes the state at time zero, and returns what the firings at that time earned.
+    pub fn start(&mut self) -> Result<Vec<(usize, f64)>, Halt> {
         let start = self.frames.start()?;
-        Ok((
-            start.branches.iter().map(|branch| (branch.frame, Block::single(branch.probability))).collect(),
-            start.impulses,
-        ))
+        self.store.clear();
+        self.state.clear();
+        for branch in &start.branches {
+            let (block, _) = self.gather(&[Store::scalar(branch.probability)], 0, &[], false)?;
+            self.state.push((branch.frame, block));
+        }
+        Ok(start.impulses)
     }
 
-    pub fn step(&mut self, state: State) -> Result<State, Halt> {
-        self.check(0)?;
-        self.factors.clear();
+    /// Takes the state of one proxel.
+    pub fn start_at(&mut self, frame: FrameId, position: &Position) {
+        self.store.clear();
+        self.state = vec![(frame, self.store.add_unit(position, &self.lattice.bind(frame, self.frames).nodes))];
+    }
+
+    pub fn step(&mut self) -> Result<(), Halt> {
+        self.check()?;
         self.candidates = 0;
         let Tally { impulses, jump, present, mean, ramp, .. } = &mut self.tally;
         [impulses, jump, mean, ramp].into_iter().for_each(Vec::clear);
         present.clear();
-        let mut survivors = Vec::with_capacity(2 * state.len());
-        for (index, (frame, block)) in state.into_iter().enumerate() {
-            self.instant(Piece::whole(frame, block), &mut survivors)?;
-            if index % 64 == 63 {
-                self.check(0)?;
+        self.scratch.tried.clear();
+        self.scratch.survivors.clear();
+        self.scratch.pending.clear();
+        for &(frame, block) in self.state.iter().rev() {
+            self.scratch
+                .pending
+                .push((Piece { frame, view: self.store.whole(block), mass: None, firings: 0 }, Stage::Early(0)));
+        }
+        self.instant()?;
+        self.flow()
+    }
+
+    pub fn check(&mut self) -> Result<(), Stop> {
+        self.progress.markings = self.frames.program.marking_count();
+        self.monitor.check(self.progress, 0)
+    }
+
+    /// Sums views into a block, and leaves each one's mass in the scratch list. A block of the `next` state is trimmed.
+    pub fn gather(
+        &mut self,
+        views: &[View],
+        fine: usize,
+        nodes: &[usize],
+        next: bool,
+    ) -> Result<(BlockId, Trimmed), Stop> {
+        let reserve = |bytes| self.monitor.check(self.progress, bytes);
+        let shape = Shape {
+            fine,
+            nodes,
+            cutoff: next.then_some(self.cutoff),
+            weights: &self.lattice.factors,
+            reserve: &reserve,
+        };
+        self.store.gather(views, shape, next.then_some(&mut self.scratch.next), &mut self.scratch.masses)
+    }
+
+    /// Maps each coarse axis of a view in a frame as `map` says for the frame's axis, if it says anything.
+    pub fn map_nodes(
+        &mut self,
+        mut view: View,
+        frame: &Frame,
+        map: impl Fn(usize) -> Option<NodeMap>,
+    ) -> Result<View, Stop> {
+        // Sums go first, since they leave less to do.
+        for sums in [true, false] {
+            let mut axis = self.store.fine_rank(view);
+            while let Some(&lens) = self.store.lenses(view).get(axis) {
+                let own = usize::from(lens.to);
+                let idle = |map: &NodeMap| *map == NodeMap::Keep && lens.weight == super::block::ONES;
+                let Some((map, scale)) =
+                    map(own).filter(|map| (*map == NodeMap::Sum) == sums && !idle(map)).zip(frame.scale_of(own))
+                else {
+                    axis += 1;
+                    continue;
+                };
+                let stencil = self.lattice.stencil(lens.weight, scale, map);
+                view = self.store.along(view, axis, &stencil, &|bytes| self.monitor.check(self.progress, bytes))?;
+                axis += usize::from(!sums);
             }
         }
-        self.flow(survivors)
+        Ok(view)
     }
 
-    pub(super) fn check(&mut self, bytes: usize) -> Result<(), Stop> {
-        self.progress.markings = self.frames.program.marking_count();
-        self.monitor.check(self.progress, bytes)
-    }
-
-    /// Sums terms into a block, and leaves each term's mass in `self.masses`.
-    pub(super) fn gather(&mut self, terms: &[Term], fine_rank: usize, nodes: &[usize]) -> Result<Block, Stop> {
-        self.masses.clear();
-        gather(terms, fine_rank, nodes, &self.factors, &mut self.masses, &|bytes| {
-            self.monitor.check(self.progress, bytes)
-        })
-    }
-
-    /// A piece's factors on one coarse axis.
-    pub(super) fn node_factors(&self, piece: &Piece, axis: usize) -> Vec<f64> {
-        let (weight, count) = (piece.weights[axis], piece.block.extents().nth(axis).map_or(0, |nodes| nodes.len()));
-        let mut factors = vec![0.0; count];
-        let live = &mut factors[weight.ages.start as usize..weight.ages.end as usize];
-        match weight.factors(weight.ages, &self.factors) {
-            Some(own) => live.copy_from_slice(own),
-            None => live.fill(1.0),
+    /// The piece with only its frame's axes `kept`, in a small block. The lenses that remain lead where they did.
+    pub fn reduce(&mut self, piece: Piece, frame: &Frame, kept: &[u16]) -> Result<Piece, Stop> {
+        let mut view = piece.view;
+        if !frame.scales.is_empty() {
+            view = self.map_nodes(view, frame, |axis| (!kept.contains(&(axis as u16))).then_some(NodeMap::Sum))?;
         }
-        factors
+        let (fine, rank) = (self.store.fine_rank(view), self.store.lenses(view).len());
+        if rank == kept.len() && rank > 0 {
+            return Ok(Piece { view, ..piece });
+        }
+        let term = self.store.copy(view);
+        let mut old = SmallVec::<[super::block::Lens; 4]>::new();
+        for lens in self.store.lenses_mut(term) {
+            if kept.contains(&lens.to) {
+                old.push(*lens);
+                lens.to = old.len() as u16 - 1;
+            } else {
+                lens.to = DROPPED;
+            }
+        }
+        let nodes: SmallVec<[usize; 4]> = (fine..rank).map(|axis| self.store.nodes(view, axis)).collect();
+        let (block, _) = self.gather(&[term], old.len() - nodes.len(), &nodes, false)?;
+        let (mass, view) = (self.scratch.masses[0], self.store.whole(block));
+        for (axis, (lens, old)) in self.store.lenses_mut(view).iter_mut().zip(&old).enumerate() {
+            *lens = if axis + nodes.len() < kept.len() { super::block::Lens { to: old.to, ..*lens } } else { *old };
+        }
+        Ok(Piece { view, mass: if nodes.is_empty() { Some(mass) } else { piece.mass }, ..piece })
     }
 
-    /// Sums over the coarse axes of a piece's block that `keep` refuses. Axes of the frame that go become stale.
-    pub(super) fn contract_coarse(&self, piece: &mut Piece, keep: impl Fn(u16) -> bool) {
-        let mut dropped = 0;
-        for original in (piece.block.fine_rank() as u16..piece.weights.len() as u16).filter(|&axis| !keep(axis)) {
-            let axis = original - dropped;
-            let factors = self.node_factors(piece, usize::from(axis));
-            piece.block = Rc::new(piece.block.along(usize::from(axis), &Stencil::sum(&factors)));
-            piece.weights.remove(usize::from(axis));
-            piece.axes.iter_mut().filter(|later| **later > axis).for_each(|later| *later -= 1);
-            dropped += 1;
-        }
-    }
-
-    /// A small block with only the frame's axes `kept`, and the piece's mass. The other axes become stale.
-    pub(super) fn reduce(&mut self, piece: &Piece, kept: &[u16]) -> Result<Piece, Stop> {
-        let mut piece = piece.clone();
-        let in_block: Axes = kept.iter().map(|&axis| piece.axes[usize::from(axis)]).collect();
-        self.contract_coarse(&mut piece, |axis| in_block.contains(&axis));
-        let fine_rank = piece.block.fine_rank();
-        if piece.weights.len() > fine_rank && kept.len() == piece.weights.len() {
-            return Ok(Piece { mass: Some(self.mass(&piece)?), ..piece });
-        }
-        let mut order: Axes = kept.iter().map(|&axis| piece.axes[usize::from(axis)]).collect();
-        order.sort_unstable();
-        let origins = order.iter().map(|&axis| Origin { axis, ticks: false }).collect();
-        let nodes: SmallVec<[usize; 4]> = piece.block.extents().skip(fine_rank).map(|nodes| nodes.len()).collect();
-        let term = Term { block: piece.block.clone(), scale: piece.scale, weights: piece.weights.clone(), origins };
-        let block = self.gather(std::slice::from_ref(&term), order.len() - nodes.len(), &nodes)?;
-        let mut reduced = Piece { mass: Some(self.masses[0]), ..Piece::whole(piece.frame, block) };
-        reduced.axes =
-            piece.axes.iter().map(|axis| order.iter().take_while(|&other| other < axis).count() as u16).collect();
-        if !nodes.is_empty() {
-            reduced.weights[order.len() - nodes.len()..].copy_from_slice(&piece.weights[fine_rank..]);
-            reduced.mass = None;
-            reduced.mass = Some(self.mass(&reduced)?);
-        }
-        Ok(reduced)
-    }
-
-    pub(super) fn mass(&mut self, piece: &Piece) -> Result<f64, Stop> {
+    pub fn mass(&mut self, piece: Piece, frame: &Frame) -> Result<f64, Stop> {
         match piece.mass {
             Some(mass) => Ok(mass),
-            None => Ok(self.reduce(piece, &[])?.mass.unwrap_or_default()),
+            None => Ok(self.reduce(piece, frame, &[])?.mass.unwrap_or_default()),
         }
     }
 }
 
 /// Adds `scale` times some channels' amounts to a list that grows as need be.
+#[inline]
 pub fn add_amounts(sums: &mut Vec<f64>, amounts: &[(usize, f64)], scale: f64) {
     for &(channel, amount) in amounts {
         if channel >= sums.len() {

@@ -1,82 +1,118 @@
 //! The one operation on coarse axes: a banded linear map along one of them.
 
 use pulp::{Simd, WithSimd};
+use rayon::prelude::*;
 
-use super::Block;
-use super::simd::{combine, dot};
+use super::vector::{ARCH, combine, dot, lanes, vectors, vectors_mut};
+use super::{Block, ONES, SLACK, Store, View};
+use crate::runtime::control::Stop;
+
+/// How many numbers make a map worth several threads, and about how many one of them gets at a time.
+const PARALLEL: usize = 60_000;
+const PART: usize = 15_000;
+/// How many new nodes a panel serves. Every vector width divides it.
+const PANEL: usize = 4;
 
 /// A linear map from old nodes to new ones: each new node sums a run of old ones.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Stencil {
-    /// For each new node, its first old node and where its weights end.
-    lines: Vec<(usize, usize)>,
+    /// For each new node, its first old node and the span of its weights.
+    lines: Vec<(usize, std::ops::Range<usize>)>,
+    /// The same for each few new nodes together, with their weights interleaved. That suits the last axis.
+    panels: Vec<(usize, std::ops::Range<usize>)>,
     weights: Vec<f64>,
 }
 
 impl Stencil {
-    /// The map to one node: a weighted sum.
-    pub fn sum(factors: &[f64]) -> Self {
-        let end = factors.iter().rposition(|&factor| factor != 0.0).map_or(0, |last| last + 1);
-        let start = factors[..end].iter().position(|&factor| factor != 0.0).unwrap_or(0);
-        Self { lines: vec![(start, end - start)], weights: factors[start..end].to_vec() }
-    }
-
-    /// From entries that each give a new node, an old node and a weight.
-    pub fn square(count: usize, mut entries: Vec<(usize, usize, f64)>) -> Self {
-        entries.sort_by_key(|entry| (entry.0, entry.1));
-        let (mut stencil, mut entries) = (Self::default(), entries.into_iter().peekable());
-        for node in 0..count {
-            let (start, first) =
-                (stencil.weights.len(), entries.peek().filter(|entry| entry.0 == node).map_or(0, |entry| entry.1));
-            while let Some((_, from, weight)) = entries.next_if(|entry| entry.0 == node) {
-                stencil.weights.resize(start + from - first, 0.0);
-                stencil.weights.push(weight);
+    /// A map to `count` nodes, from entries that each give a new node, an old node and a weight.
+    pub fn new(count: usize, entries: impl Iterator<Item = (usize, usize, f64)>) -> Self {
+        let mut rows = vec![Vec::new(); count];
+        entries.filter(|entry| entry.2 != 0.0).for_each(|(to, from, weight)| rows[to].push((from, weight)));
+        let mut weights = Vec::new();
+        let mut pack = |rows: &[Vec<(usize, f64)>], width: usize| {
+            let olds = || rows.iter().flatten().map(|entry| entry.0);
+            let (first, last, start) = (olds().min().unwrap_or(0), olds().max().unwrap_or(0), weights.len());
+            weights.resize(start + (last + 1 - first) * width, 0.0);
+            for (lane, row) in rows.iter().enumerate() {
+                row.iter().for_each(|&(from, weight)| weights[start + (from - first) * width + lane] = weight);
             }
-            stencil.lines.push((first, stencil.weights.len()));
-        }
-        stencil
-    }
-
-    pub fn diagonal(factors: &[f64]) -> Self {
-        Self { lines: (0..factors.len()).map(|node| (node, node + 1)).collect(), weights: factors.to_vec() }
-    }
-
-    /// This map, applied after each old node has been multiplied by its factor.
-    pub fn after(&self, factors: &[f64]) -> Self {
-        let weights = self
-            .each()
-            .flat_map(|(first, weights)| weights.iter().zip(&factors[first..]).map(|(weight, factor)| weight * factor));
-        Self { lines: self.lines.clone(), weights: weights.collect() }
-    }
-
-    /// Each new node's first old node, and its weights.
-    #[inline(always)]
-    pub fn each(&self) -> impl Iterator<Item = (usize, &[f64])> {
-        self.lines
-            .iter()
-            .scan(0, |start, &(first, end)| Some((first, &self.weights[std::mem::replace(start, end)..end])))
+            (first, start..weights.len())
+        };
+        let lines = rows.chunks(1).map(|row| pack(row, 1)).collect();
+        let panels = rows.chunks(PANEL).map(|rows| pack(rows, PANEL)).collect();
+        weights.extend([0.0; SLACK]);
+        Self { lines, panels, weights }
     }
 }
 
-impl Block {
-    /// Maps one coarse axis. The axis is dropped if it is left with one node.
-    pub fn along(&self, axis: usize, stencil: &Stencil) -> Self {
-        let coarse = axis - self.fine_rank();
-        let (old, new) = (self.nodes[coarse], stencil.lines.len());
-        let mut data = vec![0.0; self.data.len() / old * new];
-        let inner = self.nodes[coarse + 1..].iter().product();
-        pulp::Arch::new().dispatch(Along { source: &self.data, target: &mut data, old, inner, stencil });
-        let mut nodes = self.nodes.clone();
-        if new == 1 {
-            nodes.remove(coarse);
+impl Store {
+    /// Maps one coarse axis of a view, whose weight the stencil includes. The axis goes if it is left with one node.
+    pub fn along(
+        &mut self,
+        view: View,
+        axis: usize,
+        stencil: &Stencil,
+        reserve: &dyn Fn(usize) -> Result<(), Stop>,
+    ) -> Result<View, Stop> {
+        let source = self.blocks[view.block as usize];
+        let (old, new) = (self.nodes(view, axis), stencil.lines.len());
+        let inner: usize = (axis + 1..source.rank).map(|later| self.nodes(view, later)).product();
+        let slabs = source.cells * (source.fine..axis).map(|earlier| self.nodes(view, earlier)).product::<usize>();
+        let mut block = Block { depth: source.depth / old * new, ..source };
+        if block.cells * block.depth > 1 << 17 {
+            reserve((self.used + block.cells * block.depth).saturating_sub(self.data.len()) * size_of::<f64>())?;
         }
-        Self { outer: self.outer.clone(), live: self.live.clone(), nodes, rows: self.rows.clone(), data }
+        block.data = self.extend(block.cells * block.depth);
+        let (before, after) = self.data.split_at_mut(block.data);
+        let part = |first: usize, slabs: usize, target: &mut [f64]| {
+            ARCH.dispatch(Along {
+                source: &before[source.data + first * old * inner..],
+                target,
+                slabs,
+                old,
+                inner,
+                stencil,
+            });
+        };
+        if slabs * old * inner < PARALLEL || slabs < 4 {
+            part(0, slabs, after);
+        } else {
+            // A part's last vector runs into the next part, so its last slab goes through a list with room for that.
+            let (each, size) = (PART.div_ceil(old * inner), new * inner);
+            after[..slabs * size].par_chunks_mut(each * size).enumerate().for_each(|(index, target)| {
+                let (count, tail) = (target.len() / size, SLACK.div_ceil(size).min(target.len() / size));
+                let mut last = vec![0.0; tail * size + SLACK];
+                part(index * each, count - tail, target);
+                part(index * each + count - tail, tail, &mut last);
+                target[(count - tail) * size..].copy_from_slice(&last[..tail * size]);
+            });
+        }
+        let lenses = self.lenses.len() as u32;
+        if new == 1 {
+            (block.axes, block.rank) = (self.axes.len(), source.rank - 1);
+        }
+        for index in 0..source.rank {
+            let mut lens = self.lenses[view.lenses as usize + index];
+            if index == axis {
+                (lens.weight, lens.ages) = (ONES, self.axes[source.axes + axis].span);
+            }
+            if index != axis || new > 1 {
+                self.lenses.push(lens);
+                self.axes.extend_from_within(if new == 1 {
+                    source.axes + index..source.axes + index + 1
+                } else {
+                    0..0
+                });
+            }
+        }
+        Ok(View { block: self.add(block), lenses, scale: view.scale })
     }
 }
 
 struct Along<'a> {
     source: &'a [f64],
     target: &'a mut [f64],
+    slabs: usize,
     old: usize,
     /// The distance between neighbouring nodes.
     inner: usize,
@@ -88,64 +124,35 @@ impl WithSimd for Along<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { source, target, old, inner, stencil } = self;
+        let Self { source, target, slabs, old, inner, stencil } = self;
         let new = stencil.lines.len();
-        let slabs = source.chunks_exact(old * inner).zip(target.chunks_exact_mut(new * inner));
         if inner > 1 {
-            for (source, target) in slabs {
-                for ((first, weights), target) in stencil.each().zip(target.chunks_exact_mut(inner)) {
-                    combine(simd, target, &source[first * inner..], inner, weights);
+            for slab in 0..slabs {
+                for (node, (first, span)) in stencil.lines.iter().enumerate() {
+                    let (target, source) =
+                        (&mut target[(slab * new + node) * inner..], &source[(slab * old + first) * inner..]);
+                    combine(simd, target, source, inner, &stencil.weights[span.clone()], inner);
                 }
             }
-        } else if new == 1 || source.len() < 4 * old {
-            for (source, target) in slabs {
-                for ((first, weights), target) in stencil.each().zip(target) {
-                    *target = dot(simd, &source[first..][..weights.len()], Some(weights));
-                }
+        } else if new == 1 {
+            let (first, span) = &stencil.lines[0];
+            for (slab, target) in target[..slabs].iter_mut().enumerate() {
+                *target = dot(simd, &source[slab * old + first..], Some(&stencil.weights[span.start..]), span.len());
             }
         } else {
-            by_diagonals(simd, source, target, stencil);
-        }
-    }
-}
-
-/// A square map along the last axis. Each diagonal of its matrix is one shifted product over many lines at once.
-#[inline(always)]
-fn by_diagonals<S: Simd>(simd: S, source: &[f64], target: &mut [f64], stencil: &Stencil) {
-    let count = stencil.lines.len();
-    let reaches = || stencil.each().enumerate().filter(|line| !line.1.1.is_empty());
-    let below = reaches().map(|(node, (first, _))| node.saturating_sub(first)).max().unwrap_or(0);
-    let above =
-        reaches().map(|(node, (first, weights))| (first + weights.len() - 1).saturating_sub(node)).max().unwrap_or(0);
-    let width = count * 8;
-    let mut diagonals = vec![0.0; (below + above + 1) * width];
-    for (node, (first, weights)) in stencil.each().enumerate() {
-        for (from, &weight) in (first..).zip(weights) {
-            diagonals[(from + below - node) * width + node..][..width - node]
-                .iter_mut()
-                .step_by(count)
-                .for_each(|entry| *entry = weight);
-        }
-    }
-    let mut padded = vec![0.0; width + below + above];
-    for (start, target) in (0usize..).step_by(width).zip(target.chunks_mut(width)) {
-        let window = match start.checked_sub(below).and_then(|from| source.get(from..start + width + above)) {
-            Some(window) => window,
-            None => {
-                padded.fill(0.0);
-                padded[below..][..target.len()].copy_from_slice(&source[start..][..target.len()]);
-                &padded
-            }
-        };
-        let (whole, rest) = S::as_mut_simd_f64s(target);
-        let (lanes, done) = (size_of::<S::f64s>() / size_of::<f64>(), size_of_val(whole) / size_of::<f64>());
-        for (shift, diagonal) in diagonals.chunks_exact(width).enumerate() {
-            let (values, weights) = (S::as_simd_f64s(&window[shift..][..width]).0, S::as_simd_f64s(diagonal).0);
-            for ((sum, &value), &weight) in whole.iter_mut().zip(values).zip(weights) {
-                *sum = simd.mul_add_e_f64s(value, weight, *sum);
-            }
-            for (at, sum) in (done..done + lanes).zip(rest.iter_mut()) {
-                *sum += window[shift + at] * diagonal[at];
+            for slab in 0..slabs {
+                for (number, (first, span)) in stencil.panels.iter().enumerate() {
+                    let (values, weights) =
+                        (&source[slab * old + first..][..span.len() / PANEL], &stencil.weights[span.clone()]);
+                    for lane in (0..PANEL).step_by(lanes::<S>()) {
+                        let mut sum = simd.splat_f64s(0.0);
+                        for (&value, weights) in values.iter().zip(weights.chunks_exact(PANEL)) {
+                            sum =
+                                simd.mul_add_e_f64s(simd.splat_f64s(value), vectors::<S>(&weights[lane..], 1)[0], sum);
+                        }
+                        vectors_mut::<S>(&mut target[slab * new + number * PANEL + lane..], 1)[0] = sum;
+                    }
+                }
             }
         }
     }

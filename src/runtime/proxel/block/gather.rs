@@ -1,291 +1,238 @@
 //! The one operation on fine axes: a new block as a sum of weighted, shifted and contracted old ones.
 //!
-//! A first pass over the rows finds the window of each new row, and a second adds the numbers.
-
-use std::rc::Rc;
+//! A first pass over the rows finds the window of each new row, and a second adds the numbers. A large block is
+//! made in slices of its first axis, which stay in the cache and can go to different threads. The slices depend
+//! only on its size, so the result does not depend on the threads.
 
 use pulp::{Simd, WithSimd};
+use rayon::prelude::*;
 use smallvec::SmallVec;
 
-use super::simd::{add_scaled, dot};
-use super::{Ages, Block, Row, Weight, advance};
-use crate::lower::BORN;
+use super::rows::{Plan, Source, Target};
+use super::vector::ARCH;
+use super::{Ages, Axis, Block, BlockId, DROPPED, Row, SLACK, Store, View, advance};
 use crate::runtime::control::Stop;
 
-/// Where an axis of the new block comes from: an axis of the old one, or [`BORN`] for a clock at its first age.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Origin {
-    pub axis: u16,
-    /// Whether its ages grow by one. A coarse axis has been aged beforehand.
-    pub ticks: bool,
-}
+/// How many numbers are read for one slice, about.
+const SLICE: usize = 24_000;
+/// The room after each row of numbers, for the vector that runs past its end.
+const ROW_SLACK: usize = 3;
 
-pub type Origins = SmallVec<[Origin; 6]>;
-
-/// Fine axes that no origin names are summed over. Every coarse axis must be named, and its weight is not read.
-pub struct Term {
-    pub block: Rc<Block>,
-    pub scale: f64,
-    pub weights: SmallVec<[Weight; 4]>,
-    pub origins: Origins,
-}
-
-/// A term, worked out against the box of the new block.
-struct Plan<'a> {
-    block: &'a Block,
-    scale: f64,
-    /// For each old fine axis.
-    windows: SmallVec<[Ages; 4]>,
-    factors: SmallVec<[Option<&'a [f64]>; 4]>,
-    /// What each age of an old fine axis adds to the number of the new row, and what all zeros give.
-    strides: SmallVec<[isize; 4]>,
-    first_row: isize,
-    /// The old axis that the new rows run along, and the age that its zero becomes.
-    along: Option<usize>,
-    first_age: u32,
-    /// Where each number of an old cell goes in a new one, unless it keeps its position.
-    positions: Option<Vec<u32>>,
-}
-
-/// The live part of an old row.
+/// What a new block is to be like.
 #[derive(Clone, Copy)]
-struct Run {
-    ages: Ages,
-    at: usize,
-    scale: f64,
-    /// The new row and the new age, but for what the age along the old row adds.
-    row: isize,
-    age: u32,
+pub struct Shape<'a> {
+    pub fine: usize,
+    pub nodes: &'a [usize],
+    /// If given, cells no heavier than this are dropped from the ends of the rows.
+    pub cutoff: Option<f64>,
+    /// The factors of each weight.
+    pub weights: &'a [Vec<f64>],
+    /// Is asked before anything large is allocated.
+    pub reserve: &'a dyn Fn(usize) -> Result<(), Stop>,
 }
 
-/// Sums `terms` into a block with `fine_rank` fine axes and these coarse `nodes`. Appends each term's mass to
-/// `masses`. `reserve` is asked before anything large is allocated.
-pub fn gather(
-    terms: &[Term],
-    fine_rank: usize,
-    nodes: &[usize],
-    factors: &[f64],
-    masses: &mut Vec<f64>,
-    reserve: &dyn Fn(usize) -> Result<(), Stop>,
-) -> Result<Block, Stop> {
-    let mut block = Block { live: smallvec::smallvec![Ages::NONE; fine_rank], nodes: nodes.into(), ..Block::default() };
-    for term in terms.iter().filter(|term| !term.is_empty()) {
-        for (live, origin) in block.live.iter_mut().zip(&term.origins) {
-            live.include(if origin.axis == BORN {
-                Ages::only(1)
+/// What trimming a block found.
+#[derive(Clone, Copy, Default)]
+pub struct Trimmed {
+    pub lost: f64,
+    pub proxels: usize,
+    pub rows: usize,
+}
+
+/// The parts of a store that a new block is appended to.
+struct Room<'a> {
+    rows: &'a mut [Row],
+    data: &'a mut [f64],
+}
+
+impl Store {
+    /// Sums views into a new block of this store, or of `other`, and leaves each view's mass in `masses`.
+    /// Every coarse axis of a view must lead somewhere, and its weight is not read.
+    pub fn gather(
+        &mut self,
+        views: &[View],
+        shape: Shape,
+        mut other: Option<&mut Store>,
+        masses: &mut Vec<f64>,
+    ) -> Result<(BlockId, Trimmed), Stop> {
+        let mut axes = SmallVec::<[Axis; 8]>::new();
+        let work = self.bounds(views, &shape, &mut axes);
+        let count =
+            axes[..shape.fine.saturating_sub(1)].iter().fold(1usize, |rows, axis| rows.saturating_mul(axis.span.len()));
+        let depth = shape.nodes.iter().fold(1usize, |depth, &count| depth.saturating_mul(count));
+        let slices = if shape.fine > 1 { (work / SLICE).clamp(1, axes[0].span.len().max(1)) } else { 1 };
+        let claim = |count: usize, size: usize| {
+            if count > 1 << 17 { (shape.reserve)(count.saturating_mul(size)) } else { Ok(()) }
+        };
+        claim(count, size_of::<Row>())?;
+
+        // Rows that span the whole box need no first pass. That pays for one row, and for a sum over an axis.
+        let inner = axes[..shape.fine].last().map_or(Ages::only(0), |axis| axis.span);
+        let dense =
+            count == 1 || shape.cutoff.is_none() && count.saturating_mul(inner.len()).saturating_mul(depth) < work / 3;
+        let into = other.as_deref_mut().unwrap_or(self);
+        let rows = into.rows.len();
+        into.rows.resize(rows + count, Row { ages: if dense { inner } else { Ages::NONE }, at: 0 });
+        let target = |slice: usize| {
+            let span = axes.first().map_or(Ages::ALL, |axis| axis.span);
+            let edge = |slice: usize| span.start + (span.len() * slice / slices) as u32;
+            Target {
+                axes: &axes,
+                fine: shape.fine,
+                depth,
+                first: if slices > 1 { Ages { start: edge(slice), end: edge(slice + 1) } } else { span },
+            }
+        };
+        let rows_in =
+            |slice: usize| if slices > 1 { target(slice).first.len() * (count / axes[0].span.len()) } else { count };
+        if !dense {
+            let (source, room) = self.split(other.as_deref_mut(), shape.weights, (rows, usize::MAX));
+            if slices == 1 {
+                widen(&source, views, &target(0), room.rows);
             } else {
-                term.weights[usize::from(origin.axis)].ages.later(origin.ticks.into())
-            });
-        }
-    }
-    block.outer = block.live[..fine_rank.saturating_sub(1)].into();
-    let rows = block.outer.iter().fold(1usize, |rows, span| rows.saturating_mul(span.len()));
-    let claim = |count: usize, size: usize| if count > 1 << 17 { reserve(count.saturating_mul(size)) } else { Ok(()) };
-    claim(rows, size_of::<Row>())?;
-    block.rows = smallvec::smallvec![Row { ages: Ages::NONE, at: 0 }; rows];
-
-    let depth = nodes.iter().fold(1usize, |depth, &count| depth.saturating_mul(count));
-    claim(depth, size_of::<f64>())?;
-    let plans: SmallVec<[Option<Plan>; 2]> =
-        terms.iter().map(|term| (!term.is_empty()).then(|| Plan::new(term, &block, factors))).collect();
-    plans.iter().flatten().for_each(|plan| plan.widen(&mut block.rows));
-    let mut cells = 0usize;
-    for row in &mut block.rows {
-        (row.at, cells) = (cells, cells + row.ages.len());
-    }
-    claim(cells.saturating_mul(depth), size_of::<f64>())?;
-    block.data = vec![0.0; cells * depth];
-    pulp::Arch::new().dispatch(Add { plans: &plans, block: &mut block, masses });
-    Ok(block)
-}
-
-impl Term {
-    fn is_empty(&self) -> bool {
-        self.block.data.is_empty() || self.weights.iter().any(|weight| weight.ages.is_empty())
-    }
-}
-
-impl<'a> Plan<'a> {
-    fn new(term: &'a Term, target: &Block, factors: &'a [f64]) -> Self {
-        let (block, weights) = (&*term.block, &term.weights[..term.block.fine_rank()]);
-        let mut plan = Self {
-            block,
-            scale: term.scale,
-            windows: weights.iter().map(|weight| weight.ages).collect(),
-            factors: weights.iter().map(|weight| weight.factors(weight.ages, factors)).collect(),
-            strides: smallvec::smallvec![0; weights.len().max(1)],
-            first_row: 0,
-            along: None,
-            first_age: 0,
-            positions: positions(block, &term.origins[target.fine_rank()..], &target.nodes),
-        };
-        if weights.is_empty() {
-            plan.windows.push(Ages::only(0));
-            plan.factors.push(None);
-        }
-        let mut stride = 1;
-        for (axis, origin) in term.origins[..target.fine_rank()].iter().enumerate().rev() {
-            let (old, shift) = (
-                (origin.axis != BORN).then_some(usize::from(origin.axis)),
-                u32::from(origin.ticks || origin.axis == BORN),
-            );
-            let Some(span) = target.outer.get(axis) else {
-                (plan.along, plan.first_age) = (old, shift);
-                continue;
-            };
-            plan.first_row += stride * (shift as isize - span.start as isize);
-            if let Some(old) = old {
-                plan.strides[old] = stride;
+                let parts = cut(room.rows, (0..slices).map(rows_in));
+                parts.into_par_iter().enumerate().for_each(|(slice, rows)| widen(&source, views, &target(slice), rows));
             }
-            stride *= span.len() as isize;
         }
-        plan
+
+        let into = other.as_deref_mut().unwrap_or(self);
+        let (mut cells, mut starts, mut row) = (0, SmallVec::<[usize; 2]>::new(), rows);
+        for slice in 0..slices {
+            starts.push(cells);
+            for row in &mut into.rows[row..][..rows_in(slice)] {
+                (row.at, cells) =
+                    (cells, cells + row.ages.len() + if depth == 1 && !row.ages.is_empty() { ROW_SLACK } else { 0 });
+            }
+            (row, cells) = (row + rows_in(slice), cells + if slices > 1 { SLACK.div_ceil(depth) } else { 0 });
+        }
+        claim(cells.saturating_mul(depth).saturating_add(into.used).saturating_sub(into.data.len()), size_of::<f64>())?;
+        let data = into.extend(cells * depth);
+        let (source, room) = self.split(other.as_deref_mut(), shape.weights, (rows, data));
+        masses.clear();
+        masses.resize(views.len() * slices, 0.0);
+        let fill = |slice: usize, rows: &mut [Row], data: &mut [f64], masses: &mut [f64]| {
+            let (target, length) = (target(slice), (starts.get(slice + 1).unwrap_or(&cells) - starts[slice]) * depth);
+            data[..length].fill(0.0);
+            ARCH.dispatch(Add { source: &source, views, target: &target, rows, base: starts[slice], data, masses });
+            shape.cutoff.map(|cutoff| trim(&target, rows, starts[slice], data, cutoff))
+        };
+        let mut found = (Trimmed::default(), SmallVec::<[Ages; 4]>::from_elem(Ages::NONE, shape.fine));
+        if slices == 1 {
+            found = fill(0, room.rows, room.data, masses).unwrap_or(found);
+        } else {
+            let lengths =
+                starts.iter().zip(starts[1..].iter().chain([&cells])).map(|(start, end)| (end - start) * depth);
+            let parts = cut(room.rows, (0..slices).map(rows_in))
+                .into_par_iter()
+                .zip(cut(room.data, lengths))
+                .zip(masses.par_chunks_mut(views.len()));
+            let parts: Vec<_> =
+                parts.enumerate().map(|(slice, ((rows, data), masses))| fill(slice, rows, data, masses)).collect();
+            for (part, live) in parts.into_iter().flatten() {
+                found.0 = Trimmed {
+                    lost: found.0.lost + part.lost,
+                    proxels: found.0.proxels + part.proxels,
+                    rows: found.0.rows + part.rows,
+                };
+                found.1.iter_mut().zip(live).for_each(|(all, own)| all.include(own));
+            }
+            (views.len()..masses.len()).for_each(|index| masses[index % views.len()] += masses[index]);
+        }
+
+        let into = other.unwrap_or(self);
+        let block = Block { rank: axes.len(), fine: shape.fine, depth, cells, axes: into.axes.len(), rows, data };
+        into.axes.extend_from_slice(&axes);
+        if shape.cutoff.is_some() {
+            into.axes[block.axes..].iter_mut().zip(found.1).for_each(|(axis, live)| axis.live = live);
+        }
+        Ok((into.add(block), found.0))
     }
 
-    fn last_axis(&self) -> usize {
-        self.windows.len() - 1
-    }
-
+    /// Lists the axes of the new block, and returns about how many numbers will be read.
     #[inline(always)]
-    fn for_each_run(&self, mut visit: impl FnMut(Run)) {
-        let (last, rows) = (self.last_axis(), &self.block.rows[..]);
-        let window = self.windows[last];
-        // The axis before the last is the tight loop. A block of one row gets a stand-in for it.
-        let slow = last.saturating_sub(1);
-        let (span, factors, stride, moves_along, start, length) = match self.block.outer.last() {
-            Some(outer) => (
-                self.windows[slow],
-                self.factors[slow],
-                self.strides[slow],
-                self.along == Some(slow),
-                outer.start,
-                outer.len(),
-            ),
-            None => (Ages::only(0), None, 0, false, 0, 1),
-        };
-        let mut ages: SmallVec<[u32; 4]> = self.windows[..slow].iter().map(|window| window.start).collect();
-        loop {
-            let (mut index, mut scale, mut row, mut new_age) = (0, self.scale, self.first_row, self.first_age);
-            for (axis, &age) in ages.iter().enumerate() {
-                index = index * self.block.outer[axis].len() + (age - self.block.outer[axis].start) as usize;
-                scale *= self.factors[axis].map_or(1.0, |factors| factors[(age - self.windows[axis].start) as usize]);
-                row += self.strides[axis] * age as isize;
-                new_age += if self.along == Some(axis) { age } else { 0 };
-            }
-            let line = &rows[index * length + (span.start - start) as usize..][..span.len()];
-            for (position, old) in line.iter().enumerate() {
-                let (ages, age) = (old.ages.within(window), span.start + position as u32);
-                if !ages.is_empty() {
-                    visit(Run {
-                        ages,
-                        at: old.at + (ages.start - old.ages.start) as usize,
-                        scale: factors.map_or(scale, |factors| scale * factors[position]),
-                        row: row + stride * age as isize,
-                        age: if moves_along { new_age + age } else { new_age },
-                    });
+    fn bounds(&self, views: &[View], shape: &Shape, axes: &mut SmallVec<[Axis; 8]>) -> usize {
+        (0..shape.fine).for_each(|_| axes.push(Axis { span: Ages::NONE, live: Ages::NONE }));
+        let mut work = 0;
+        for view in views {
+            let (block, mut born) = (&self.blocks[view.block as usize], u128::MAX);
+            let mut share = (block.cells * block.depth) as f32;
+            for (lens, axis) in self.lenses(*view)[..block.fine].iter().zip(&self.axes[block.axes..]) {
+                share *= lens.ages.len() as f32 / axis.span.len() as f32;
+                if lens.to != DROPPED {
+                    axes[usize::from(lens.to)].span.include(lens.ages.later(lens.ticks.into()));
+                    born &= !1u128.wrapping_shl(lens.to.into());
                 }
             }
-            if !advance(&mut ages, &self.windows[..slow]) {
-                return;
-            }
+            (0..)
+                .zip(axes.iter_mut())
+                .filter(|(index, _)| born.wrapping_shr(*index) & 1 == 1)
+                .for_each(|(_, axis)| axis.span.include(Ages::only(1)));
+            work += share as usize;
         }
+        axes.iter_mut().for_each(|axis| axis.live = axis.span);
+        shape
+            .nodes
+            .iter()
+            .map(|&count| Ages { start: 0, end: count as u32 })
+            .for_each(|span| axes.push(Axis { span, live: span }));
+        work
     }
 
-    /// Widens the new rows to take this term.
-    fn widen(&self, rows: &mut [Row]) {
-        let stride = self.strides[self.last_axis()];
-        if self.along == Some(self.last_axis()) {
-            self.for_each_run(|run| rows[run.row as usize].ages.include(run.ages.later(run.age)));
-        } else if stride == 0 {
-            self.for_each_run(|run| rows[run.row as usize].ages.include(Ages::only(run.age)));
-        } else {
-            self.for_each_run(|run| {
-                (run.ages.start..run.ages.end)
-                    .for_each(|age| rows[(run.row + stride * age as isize) as usize].ages.include(Ages::only(run.age)));
-            });
-        }
-    }
-
-    /// Adds this term to the new block, and returns its mass.
+    /// This store to read from, and the new block's `rows` and `data`, in `other` or at the end of this one.
     #[inline(always)]
-    fn add<S: Simd>(&self, simd: S, rows: &[Row], data: &mut [f64], depth: usize) -> f64 {
-        let (last, old, old_depth) = (self.last_axis(), &self.block.data[..], self.block.depth());
-        let (stride, along, start) = (self.strides[last], self.along == Some(last), self.windows[last].start);
-        let all_factors = self.factors[last];
-        let factors =
-            |run: &Run| all_factors.map(|factors| &factors[(run.ages.start - start) as usize..][..run.ages.len()]);
-        let cell = |row: isize, age: u32| rows[row as usize].at + (age - rows[row as usize].ages.start) as usize;
-        let (mut total, mut mass) = (simd.splat_f64s(0.0), 0.0);
-        if depth == 1 && along {
-            self.for_each_run(
-                #[inline(always)]
-                |run| {
-                    add_scaled(
-                        simd,
-                        &mut data[cell(run.row, run.age + run.ages.start)..],
-                        &old[run.at..][..run.ages.len()],
-                        factors(&run),
-                        run.scale,
-                        &mut total,
-                    )
-                },
-            );
-        } else if depth == 1 && stride == 0 {
-            self.for_each_run(
-                #[inline(always)]
-                |run| {
-                    let sum = run.scale * dot(simd, &old[run.at..][..run.ages.len()], factors(&run));
-                    data[cell(run.row, run.age)] += sum;
-                    mass += sum;
-                },
-            );
-        } else {
-            self.for_each_run(
-                #[inline(always)]
-                |run| {
-                    for (position, age) in (run.ages.start..run.ages.end).enumerate() {
-                        let scale = factors(&run).map_or(run.scale, |factors| run.scale * factors[position]);
-                        let target = &mut data
-                            [depth * cell(run.row + stride * age as isize, run.age + if along { age } else { 0 })..];
-                        let source = &old[(run.at + position) * old_depth..][..old_depth];
-                        match &self.positions {
-                            None if depth > 1 => add_scaled(simd, target, source, None, scale, &mut total),
-                            positions => {
-                                for (index, value) in source.iter().enumerate() {
-                                    target[positions.as_ref().map_or(index, |positions| positions[index] as usize)] +=
-                                        scale * value;
-                                    mass += scale * value;
-                                }
-                            }
-                        }
-                    }
-                },
-            );
+    fn split<'a>(
+        &'a mut self,
+        other: Option<&'a mut Store>,
+        weights: &'a [Vec<f64>],
+        (rows, data): (usize, usize),
+    ) -> (Source<'a>, Room<'a>) {
+        let ((old_rows, rows), (old_data, data)) = match other {
+            Some(other) => (
+                (&self.rows[..], &mut other.rows[rows..]),
+                (&self.data[..], other.data.get_mut(data..).unwrap_or_default()),
+            ),
+            None => {
+                let at = data.min(self.data.len());
+                let ((old_rows, rows), (old_data, data)) = (self.rows.split_at_mut(rows), self.data.split_at_mut(at));
+                ((&*old_rows, rows), (&*old_data, data))
+            }
+        };
+        (
+            Source {
+                blocks: &self.blocks,
+                axes: &self.axes,
+                rows: old_rows,
+                lenses: &self.lenses,
+                data: old_data,
+                weights,
+            },
+            Room { rows, data },
+        )
+    }
+}
+
+/// Consecutive parts of a list, of these lengths.
+fn cut<T>(mut list: &mut [T], lengths: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
+    lengths.filter_map(|length| list.split_off_mut(..length)).collect()
+}
+
+fn widen(source: &Source, views: &[View], target: &Target, rows: &mut [Row]) {
+    for view in views {
+        let mut plan = Plan::new(source, view);
+        if plan.aim(source, view, target) {
+            plan.widen(rows);
         }
-        mass + simd.reduce_sum_f64s(total)
     }
 }
 
-/// Where each number of an old cell goes in a new one. A newborn clock is at node 0.
-fn positions(old: &Block, origins: &[Origin], nodes: &[usize]) -> Option<Vec<u32>> {
-    let numbers = (old.fine_rank() as u16..).take(old.nodes.len());
-    if origins.iter().map(|origin| origin.axis).skip_while(|&axis| axis == BORN).eq(numbers.clone()) {
-        return None;
-    }
-    let mut positions = vec![0];
-    for (axis, &count) in numbers.zip(&old.nodes) {
-        let after = origins.iter().take_while(|origin| origin.axis != axis).count() + 1;
-        let stride = nodes[after..].iter().product::<usize>() as u32;
-        positions =
-            positions.iter().flat_map(|position| (0..count as u32).map(move |node| position + node * stride)).collect();
-    }
-    Some(positions)
-}
-
-struct Add<'a, 'p> {
-    plans: &'a [Option<Plan<'p>>],
-    block: &'a mut Block,
-    masses: &'a mut Vec<f64>,
+struct Add<'a, 'b> {
+    source: &'a Source<'b>,
+    views: &'a [View],
+    target: &'a Target<'a>,
+    rows: &'a [Row],
+    base: usize,
+    data: &'a mut [f64],
+    masses: &'a mut [f64],
 }
 
 impl WithSimd for Add<'_, '_> {
@@ -293,13 +240,69 @@ impl WithSimd for Add<'_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let depth = self.block.depth();
-        for plan in self.plans {
-            let mass = match plan {
-                Some(plan) => plan.add(simd, &self.block.rows, &mut self.block.data, depth),
-                None => 0.0,
-            };
-            self.masses.push(mass);
+        for (view, mass) in self.views.iter().zip(self.masses) {
+            let mut plan = Plan::new(self.source, view);
+            if plan.aim(self.source, view, self.target) {
+                *mass = plan.add(
+                    simd,
+                    &self.source.lenses[view.lenses as usize..],
+                    self.target,
+                    (self.rows, self.base, self.data),
+                );
+            }
         }
     }
+}
+
+/// Drops the cells at the ends of each row whose mass is at most `cutoff`. Also returns the live ages of each axis.
+fn trim(target: &Target, rows: &mut [Row], base: usize, data: &[f64], cutoff: f64) -> (Trimmed, SmallVec<[Ages; 4]>) {
+    let (depth, outer, mut trimmed) = (target.depth, target.fine.saturating_sub(1), Trimmed::default());
+    let (mut live, mut inner) = (SmallVec::<[Ages; 4]>::from_elem(Ages::NONE, outer), Ages::NONE);
+    let mut ages: SmallVec<[u32; 4]> = (0..outer.saturating_sub(1)).map(|axis| target.span(axis).start).collect();
+    let span = if outer > 0 { target.span(outer - 1) } else { Ages::only(0) };
+    for line in rows.chunks_mut(span.len().max(1)) {
+        let mut in_line = Ages::NONE;
+        for (row, age) in line.iter_mut().zip(span.start..).filter(|(row, _)| !row.ages.is_empty()) {
+            let mut negligible = |cell: usize| {
+                let mass = if depth == 1 {
+                    data[cell - base].abs()
+                } else {
+                    magnitude(&data[(cell - base) * depth..][..depth], cutoff)
+                };
+                trimmed.lost += if mass <= cutoff { mass } else { 0.0 };
+                mass <= cutoff
+            };
+            while !row.ages.is_empty() && negligible(row.at) {
+                (row.ages.start, row.at) = (row.ages.start + 1, row.at + 1);
+            }
+            while row.ages.len() > 1 && negligible(row.at + row.ages.len() - 1) {
+                row.ages.end -= 1;
+            }
+            if !row.ages.is_empty() {
+                (trimmed.proxels, trimmed.rows) = (trimmed.proxels + row.ages.len() * depth, trimmed.rows + 1);
+                inner.include(row.ages);
+                in_line.include(Ages::only(age));
+            }
+        }
+        if !in_line.is_empty() {
+            live.iter_mut()
+                .zip(ages.iter().map(|&age| Ages::only(age)).chain([in_line]))
+                .for_each(|(live, own)| live.include(own));
+        }
+        advance(&mut ages, |axis| target.span(axis));
+    }
+    live.extend((target.fine > 0).then_some(inner));
+    (trimmed, live)
+}
+
+/// The sum of the magnitudes, or as much of it as shows that it exceeds `enough`.
+fn magnitude(values: &[f64], enough: f64) -> f64 {
+    let mut sum = 0.0;
+    for chunk in values.chunks(8) {
+        sum += chunk.iter().map(|value| value.abs()).sum::<f64>();
+        if sum > enough {
+            break;
+        }
+    }
+    sum
 }

@@ -1,17 +1,24 @@
-//! The proxels of one frame.
+//! The proxels of one frame, and the store that holds all the blocks of a step.
 //!
 //! The fine axes, which keep an age for every step, are ragged. The last of them runs along *rows*, each
 //! trimmed to its live window, and the others index the rows through a dense box, so nothing is hashed. Each
 //! position in a row holds one *cell*: a dense array over the coarse axes, or one number if there are none.
+//!
+//! Blocks are never changed, only read through [`Lens`]es into new ones. They are laid end to end in a store
+//! that is reused from step to step, so a step allocates nothing.
 
 mod coarse;
 mod gather;
-mod simd;
+mod rows;
+mod vector;
 
 use smallvec::SmallVec;
 
 pub use coarse::Stencil;
-pub use gather::{Origin, Origins, Term, gather};
+pub use gather::{Shape, Trimmed};
+
+/// Vector loops run this far past the end of a row, so that they need no scalar tail.
+pub const SLACK: usize = 8;
 
 /// The ages from `start` up to but not including `end`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +29,7 @@ pub struct Ages {
 
 impl Ages {
     pub const ALL: Self = Self { start: 0, end: u32::MAX };
-    const NONE: Self = Self { start: u32::MAX, end: 0 };
+    pub const NONE: Self = Self { start: u32::MAX, end: 0 };
 
     pub fn only(age: u32) -> Self {
         Self { start: age, end: age + 1 }
@@ -40,7 +47,7 @@ impl Ages {
         Self { start: self.start.max(other.start), end: self.end.min(other.end) }
     }
 
-    fn include(&mut self, other: Self) {
+    pub fn include(&mut self, other: Self) {
         *self = Self { start: self.start.min(other.start), end: self.end.max(other.end) };
     }
 
@@ -49,24 +56,35 @@ impl Ages {
     }
 }
 
-/// A factor for each age of one axis, which is zero outside `ages`. The factors are applied when a block is next read.
+/// The number of a list of factors, one for each age.
+pub type WeightId = u32;
+/// The weight whose factors are all 1.
+pub const ONES: WeightId = 0;
+/// In a lens, an axis that is to be summed over.
+pub const DROPPED: u16 = u16::MAX;
+
+/// How one axis of a block is read.
 #[derive(Clone, Copy, Debug)]
-pub struct Weight {
+pub struct Lens {
+    /// Only these ages count, each times its factor.
     pub ages: Ages,
-    /// Where the factor of age 0 would lie in a list of factors; `None` if all are 1.
-    pub zero_at: Option<isize>,
+    pub weight: WeightId,
+    /// The axis that it becomes.
+    pub to: u16,
+    /// Whether its ages grow by one on the way. A coarse axis is aged beforehand, by [`Store::along`].
+    pub ticks: bool,
 }
 
-impl Weight {
-    pub fn ones(ages: Ages) -> Self {
-        Self { ages, zero_at: None }
-    }
-
-    /// The factors for some of its ages.
-    pub fn factors(self, ages: Ages, list: &[f64]) -> Option<&[f64]> {
-        self.zero_at.map(|zero| &list[(zero + ages.start as isize) as usize..][..ages.len()])
-    }
+/// A block, read through a lens for each of its axes.
+#[derive(Clone, Copy)]
+pub struct View {
+    pub block: BlockId,
+    /// Where its lenses start.
+    lenses: u32,
+    pub scale: f64,
 }
+
+pub type BlockId = u32;
 
 /// A proxel's age on each fine axis, then its node on each coarse one.
 pub type Position = SmallVec<[u32; 4]>;
@@ -74,137 +92,189 @@ pub type Position = SmallVec<[u32; 4]>;
 #[derive(Clone, Copy)]
 struct Row {
     ages: Ages,
-    /// The number of its first cell.
+    /// The number of its first cell within the block.
     at: usize,
 }
 
-#[derive(Clone, Default)]
-pub struct Block {
-    /// For each fine axis but the last, the ages that `rows` spans.
-    outer: SmallVec<[Ages; 4]>,
-    /// For each fine axis, bounds on the live ages.
-    live: SmallVec<[Ages; 4]>,
-    /// For each coarse axis, its number of nodes.
-    nodes: SmallVec<[usize; 4]>,
-    rows: SmallVec<[Row; 1]>,
-    data: Vec<f64>,
+#[derive(Clone, Copy)]
+struct Axis {
+    /// The ages that the rows span, or the nodes.
+    span: Ages,
+    live: Ages,
 }
 
-/// What trimming a block found.
+#[derive(Clone, Copy)]
+struct Block {
+    rank: usize,
+    fine: usize,
+    /// The size of a cell.
+    depth: usize,
+    cells: usize,
+    /// Where its axes, its rows and its numbers start.
+    axes: usize,
+    rows: usize,
+    data: usize,
+}
+
 #[derive(Default)]
-pub struct Trimmed {
-    pub lost: f64,
-    pub proxels: usize,
-    pub rows: usize,
+pub struct Store {
+    blocks: Vec<Block>,
+    axes: Vec<Axis>,
+    rows: Vec<Row>,
+    lenses: Vec<Lens>,
+    /// Only the first `used` numbers mean anything. The rest are finite, and at least [`SLACK`].
+    data: Vec<f64>,
+    used: usize,
 }
 
-impl Block {
-    /// One proxel with no ages.
-    pub fn single(mass: f64) -> Self {
-        Self { data: vec![mass], ..Self::unit(&[], &[]) }
+impl Store {
+    /// Every store starts with the block of one proxel that has no ages and the mass 1.
+    const UNIT: BlockId = 0;
+
+    pub fn clear(&mut self) {
+        self.blocks.clear();
+        self.axes.clear();
+        self.rows.clear();
+        self.lenses.clear();
+        self.used = 0;
+        self.add_unit(&[], &[]);
+    }
+
+    /// Makes room for `count` more numbers, and returns where they start.
+    fn extend(&mut self, count: usize) -> usize {
+        // The gap after each block lets vector loops read past its end while the next block is being written.
+        let start = self.used + SLACK;
+        let needed = start + count + SLACK;
+        if needed > self.data.len() {
+            self.data.reserve_exact(if needed > self.data.capacity() {
+                needed + needed / 4 - self.data.len()
+            } else {
+                0
+            });
+            self.data.resize(needed, 0.0);
+        }
+        self.data[self.used..start].fill(0.0);
+        self.used = start + count;
+        start
+    }
+
+    fn add(&mut self, block: Block) -> BlockId {
+        self.blocks.push(block);
+        self.blocks.len() as BlockId - 1
     }
 
     /// One proxel of mass 1, in a block with these coarse `nodes`.
-    pub fn unit(position: &[u32], nodes: &[usize]) -> Self {
+    pub fn add_unit(&mut self, position: &[u32], nodes: &[usize]) -> BlockId {
         let (ages, in_cell) = position.split_at(position.len() - nodes.len());
-        let live: SmallVec<[Ages; 4]> = ages.iter().map(|&age| Ages::only(age)).collect();
-        let rows = smallvec::smallvec![Row { ages: live.last().copied().unwrap_or(Ages::only(0)), at: 0 }];
-        let mut data = vec![0.0; nodes.iter().product()];
-        data[in_cell.iter().zip(nodes).fold(0, |index, (&node, count)| index * count + node as usize)] = 1.0;
-        Self { outer: live[..live.len().saturating_sub(1)].into(), live, nodes: nodes.into(), rows, data }
+        let depth = nodes.iter().product();
+        let block = Block {
+            rank: position.len(),
+            fine: ages.len(),
+            depth,
+            cells: 1,
+            axes: self.axes.len(),
+            rows: self.rows.len(),
+            data: self.extend(depth),
+        };
+        let spans = ages
+            .iter()
+            .map(|&age| Ages::only(age))
+            .chain(nodes.iter().map(|&count| Ages { start: 0, end: count as u32 }));
+        self.axes.extend(spans.map(|span| Axis { span, live: span }));
+        self.rows.push(Row { ages: Ages::only(ages.last().copied().unwrap_or(0)), at: 0 });
+        self.data[block.data..][..depth].fill(0.0);
+        self.data
+            [block.data + in_cell.iter().zip(nodes).fold(0, |index, (&node, count)| index * count + node as usize)] =
+            1.0;
+        self.add(block)
     }
 
-    /// Visits every proxel that is not zero.
-    pub fn for_each(&self, mut visit: impl FnMut(&Position, f64)) {
-        let (fine, depth, spans) = (self.fine_rank(), self.depth(), self.extents().collect::<SmallVec<[Ages; 6]>>());
-        let mut position: Position =
-            (0..spans.len()).map(|axis| self.outer.get(axis).map_or(0, |span| span.start)).collect();
-        for row in &self.rows {
-            for (age, cell) in (row.ages.start..row.ages.end).zip(self.data[row.at * depth..].chunks_exact(depth)) {
-                position[..fine].last_mut().into_iter().for_each(|last| *last = age);
+    /// A proxel with no ages.
+    pub fn scalar(mass: f64) -> View {
+        View { block: Self::UNIT, lenses: 0, scale: mass }
+    }
+
+    /// All of a block, with each axis keeping its number.
+    pub fn whole(&mut self, block: BlockId) -> View {
+        let (Block { rank, axes, .. }, lenses) = (self.blocks[block as usize], self.lenses.len() as u32);
+        self.lenses.extend((0..).zip(&self.axes[axes..][..rank]).map(|(to, axis)| Lens {
+            ages: axis.live,
+            weight: ONES,
+            to,
+            ticks: false,
+        }));
+        View { block, lenses, scale: 1.0 }
+    }
+
+    /// The same view, with lenses of its own to change.
+    pub fn copy(&mut self, view: View) -> View {
+        let lenses = self.lenses.len() as u32;
+        for index in 0..self.blocks[view.block as usize].rank {
+            self.lenses.push(self.lenses[view.lenses as usize + index]);
+        }
+        View { lenses, ..view }
+    }
+
+    pub fn lenses(&self, view: View) -> &[Lens] {
+        &self.lenses[view.lenses as usize..][..self.blocks[view.block as usize].rank]
+    }
+
+    pub fn lenses_mut(&mut self, view: View) -> &mut [Lens] {
+        &mut self.lenses[view.lenses as usize..][..self.blocks[view.block as usize].rank]
+    }
+
+    pub fn is_empty(&self, view: View) -> bool {
+        self.lenses(view).iter().any(|lens| lens.ages.is_empty())
+    }
+
+    /// How many of the view's axes, the first ones, are fine.
+    pub fn fine_rank(&self, view: View) -> usize {
+        self.blocks[view.block as usize].fine
+    }
+
+    /// The number of nodes on a coarse axis.
+    pub fn nodes(&self, view: View, axis: usize) -> usize {
+        self.axes[self.blocks[view.block as usize].axes + axis].span.len()
+    }
+
+    /// Visits every proxel of a block that is not zero.
+    pub fn for_each(&self, block: BlockId, mut visit: impl FnMut(&Position, f64)) {
+        let Block { rank, fine, depth, axes, rows, data, .. } = self.blocks[block as usize];
+        let (spans, outer): (SmallVec<[Ages; 6]>, _) =
+            (self.axes[axes..][..rank].iter().map(|axis| axis.span).collect(), fine.saturating_sub(1));
+        let mut position: Position = spans.iter().map(|span| span.start).collect();
+        for row in &self.rows[rows..][..spans[..outer].iter().map(|span| span.len()).product()] {
+            for (age, cell) in
+                (row.ages.start..row.ages.end).zip(self.data[data + row.at * depth..].chunks_exact(depth))
+            {
+                position[outer..fine].fill(age);
                 for &mass in cell {
                     if mass != 0.0 {
                         visit(&position, mass);
                     }
-                    advance(&mut position[fine..], &spans[fine..]);
+                    advance(&mut position[fine..], |axis| spans[fine + axis]);
                 }
             }
-            advance(&mut position[..self.outer.len()], &self.outer);
+            advance(&mut position[..outer], |axis| spans[axis]);
         }
     }
 
-    pub fn fine_rank(&self) -> usize {
-        self.live.len()
-    }
-
-    /// The live ages of each fine axis, then the nodes of each coarse one.
-    pub fn extents(&self) -> impl Iterator<Item = Ages> {
-        self.live.iter().copied().chain(self.nodes.iter().map(|&count| Ages { start: 0, end: count as u32 }))
-    }
-
-    pub fn total(&self) -> f64 {
-        let live = self.rows.iter().map(|row| &self.data[row.at * self.depth()..][..row.ages.len() * self.depth()]);
-        live.flatten().sum()
-    }
-
-    /// The size of a cell.
-    fn depth(&self) -> usize {
-        self.nodes.iter().product()
-    }
-
-    /// Drops the cells at the ends of each row whose mass is at most `cutoff`, and tightens the live bounds.
-    pub fn trim(&mut self, cutoff: f64) -> Trimmed {
-        let (depth, mut trimmed) = (self.depth(), Trimmed::default());
-        let mut ages: SmallVec<[u32; 4]> = self.outer.iter().map(|span| span.start).collect();
-        self.live.fill(Ages::NONE);
-        for row in &mut self.rows {
-            let mut negligible = |cell: usize| {
-                let mass = if depth == 1 {
-                    self.data[cell].abs()
-                } else {
-                    magnitude(&self.data[cell * depth..][..depth], cutoff)
-                };
-                trimmed.lost += if mass <= cutoff { mass } else { 0.0 };
-                mass <= cutoff
-            };
-            while !row.ages.is_empty() && negligible(row.at) {
-                (row.ages.start, row.at) = (row.ages.start + 1, row.at + 1);
-            }
-            while row.ages.len() > 1 && negligible(row.at + row.ages.len() - 1) {
-                row.ages.end -= 1;
-            }
-            if !row.ages.is_empty() {
-                (trimmed.proxels, trimmed.rows) = (trimmed.proxels + row.ages.len() * depth, trimmed.rows + 1);
-                let own = ages.iter().map(|&age| Ages::only(age)).chain([row.ages]);
-                self.live.iter_mut().zip(own).for_each(|(live, own)| live.include(own));
-            }
-            advance(&mut ages, &self.outer);
-        }
-        trimmed
+    pub fn total(&self, block: BlockId) -> f64 {
+        let mut total = 0.0;
+        self.for_each(block, |_, mass| total += mass);
+        total
     }
 }
 
-/// The sum of the magnitudes, or as much of it as shows that it exceeds `enough`.
-fn magnitude(values: &[f64], enough: f64) -> f64 {
-    let mut sum = 0.0;
-    for chunk in values.chunks(16) {
-        sum += chunk.iter().map(|value| value.abs()).sum::<f64>();
-        if sum > enough {
-            break;
-        }
-    }
-    sum
-}
-
-/// Steps `ages` through the box `spans` like an odometer. Returns false when it comes round to the start.
+/// Steps `ages` through a box like an odometer. Returns false when it comes round to the start.
 #[inline(always)]
-fn advance(ages: &mut [u32], spans: &[Ages]) -> bool {
-    for (age, span) in ages.iter_mut().zip(spans).rev() {
+fn advance(ages: &mut [u32], span: impl Fn(usize) -> Ages) -> bool {
+    for (axis, age) in ages.iter_mut().enumerate().rev() {
         *age += 1;
-        if *age < span.end {
+        if *age < span(axis).end {
             return true;
         }
-        *age = span.start;
+        *age = span(axis).start;
     }
     false
 }
