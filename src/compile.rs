@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::check::{self, Files, Override};
+use crate::check::{self, Files, Override, Overrides};
 use crate::diagnostic::{self, Diagnostic};
 use crate::lint::lint;
 use crate::model::{Measure, Model};
@@ -12,8 +12,9 @@ use crate::runtime::{self, Monitor, Options, Results, Unlimited};
 use crate::source::{FileId, Loader, Sources, Span};
 use crate::syntax::{self, tree};
 
-/// The name of the made-up file that holds each value set from outside.
-const SETTING: &str = "--set";
+/// The names of the made-up files that hold what is set from outside.
+const PARAM: &str = "--set";
+const PHASES: &str = "--phases";
 /// Enough for the deepest model within the limits. Only what is used of it is ever touched.
 const STACK_BYTES: usize = 512 << 20;
 
@@ -22,7 +23,8 @@ const STACK_BYTES: usize = 512 << 20;
 pub struct Source {
     pub(crate) path: PathBuf,
     pub(crate) text: String,
-    settings: Vec<(String, String)>,
+    /// Each is the name of its made-up file, a name and a value.
+    settings: Vec<(&'static str, String, String)>,
 }
 
 /// A model that has passed every check.
@@ -55,8 +57,22 @@ impl Source {
 
     /// Gives a `param` another value, written as in a model: `8`, `2.5`, `true` or `30 min`.
     pub fn set(mut self, name: &str, value: impl ToString) -> Self {
-        self.settings.push((name.to_string(), value.to_string()));
+        self.settings.push((PARAM, name.to_string(), value.to_string()));
         self
+    }
+
+    /// Replaces a transition's delay with a fit of `count` phases. Zero keeps the delay as it is.
+    pub fn phases(mut self, transition: &str, count: impl ToString) -> Self {
+        self.settings.push((PHASES, transition.to_string(), count.to_string()));
+        self
+    }
+
+    /// The text in the standard layout. Text that does not parse is refused.
+    pub fn formatted(&self) -> Result<String, Error> {
+        let mut sources = Sources::default();
+        let file = sources.add(&self.path, self.text.clone());
+        with_deep_stack(|| syntax::format(file, &self.text))
+            .map_err(|diagnostics| Error(Cause::Model { diagnostics, sources: Arc::new(sources) }))
     }
 
     pub(crate) fn compile_with(&self, loader: &dyn Loader) -> Result<Net, Error> {
@@ -64,11 +80,13 @@ impl Source {
             let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
             let file = sources.add(&self.path, self.text.clone());
             let files = Files::load(file, &mut sources, loader, &mut diagnostics);
-            let parsed = self
-                .settings
-                .iter()
-                .map(|(name, value)| setting(name, value, &mut sources).map_err(|errors| diagnostics.extend(errors)));
-            let overrides: Vec<Override> = parsed.flatten().collect();
+            let mut overrides = Overrides::default();
+            for (kind, name, value) in &self.settings {
+                match setting(kind, name, value, &mut sources) {
+                    Ok(given) => if *kind == PARAM { &mut overrides.params } else { &mut overrides.phases }.push(given),
+                    Err(errors) => diagnostics.extend(errors),
+                }
+            }
             let (model, checked) = check::check(&files, &overrides, &sources, loader);
             // Text that did not parse may hold the uses that would have silenced a warning.
             let parsed = diagnostics.is_empty();
@@ -92,15 +110,15 @@ impl Net {
     }
 }
 
-fn setting(name: &str, value: &str, sources: &mut Sources) -> Result<Override, Vec<Diagnostic>> {
-    let file = sources.add(SETTING, format!("{name}={value}"));
+fn setting(kind: &str, name: &str, value: &str, sources: &mut Sources) -> Result<Override, Vec<Diagnostic>> {
+    let file = sources.add(kind, format!("{name}={value}"));
     // Blanks in place of the name keep the value's spans true to the text that is shown.
     let value = syntax::parse_expression(file, &format!("{}{value}", " ".repeat(name.len() + 1)))?;
     Ok(Override { name: tree::Name { text: name.to_string(), span: Span::new(file, 0, name.len()) }, value })
 }
 
 /// Runs work that recurses over a syntax tree.
-pub fn with_deep_stack<T: Send>(work: impl Fn() -> T + Sync) -> T {
+fn with_deep_stack<T: Send>(work: impl Fn() -> T + Sync) -> T {
     std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, &work) {
         Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
         Err(_) => work(),
@@ -148,7 +166,9 @@ impl Error {
     /// Whether the fault lies with the request and not with the model.
     pub(crate) fn is_usage(&self) -> bool {
         let Cause::Model { diagnostics, sources } = &self.0 else { return true };
-        let is_setting = |file: FileId| file != FileId::default() && sources.file(file).path == Path::new(SETTING);
+        let is_setting = |file: FileId| {
+            file != FileId::default() && [PARAM, PHASES].map(Path::new).contains(&&*sources.file(file).path)
+        };
         diagnostics
             .iter()
             .filter(|diagnostic| diagnostic.is_error())

@@ -32,6 +32,7 @@ mod numeric;
 mod report;
 mod runtime;
 mod source;
+mod suite;
 mod syntax;
 
 pub use compile::{Error, Net, Source};

@@ -1,3 +1,16 @@
 //! Every suite, linked as one binary.
 
+mod classic;
+mod cli;
+mod convergence;
+mod corpus;
+mod diagnostics;
+mod docs;
+mod formatter;
+mod limits;
+mod lowering;
+mod phases;
 mod random;
+mod simulation;
+mod suites;
+mod support;

@@ -202,3 +202,47 @@ fn number(cell: &str, decimal: char) -> Option<f64> {
     let value: f64 = (groups.concat() + &rest.replace(',', ".")).parse().ok()?;
     Some(if cell.starts_with('-') && value > 0.0 { -value } else { value }).filter(|value| value.is_finite())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::durations;
+
+    #[test]
+    fn spreadsheet_habits_give_the_same_numbers() {
+        let files = [
+            "pump,hours\nA,1.5\nB,1200\nC,0.25\n",
+            "pump;hours\nA;1,5\nB;1200\nC;0,25\n",
+            "sep=;\npump;hours\nA;1,5\nB;1.200,0\nC;2,5E-01\n",
+            "pump\thours\nA\t1.5\nB\t1,200.0\nC\t0.25",
+            "Repairs in 2024, by pump;;\n\n;;\npump; Hours ;note\nA; 1,5 ;\"slow; late\"\n;;\nB;1 200;\nD;;open\nC;0,25;\n\n",
+            "hours\n1,5\n1200\n0,25\n",
+            "hours,note\n\"1,5\",\"two\nlines\"\n1200,\n\"0,25\",\n",
+        ];
+        for file in files {
+            assert_eq!(
+                durations(file, Some("hours"), None).map_err(|problem| problem.cause),
+                Ok(vec![1.5, 1200.0, 0.25]),
+                "{file}"
+            );
+        }
+        assert_eq!(durations("Repairs\nhours\n1,5\n2\n", None, None).ok(), Some(vec![1.5, 2.0]));
+        assert_eq!(durations("hours\n1,234\n2,500\n", Some("hours"), Some(',')).ok(), Some(vec![1.234, 2.5]));
+    }
+
+    #[test]
+    fn a_refusal_names_the_row_and_the_cause() {
+        let cases = [
+            ("pump,hours\n\nA,1\n\nB,soon\n", "row 5 holds `soon`, which is not a number"),
+            ("pump,hours\nA,-1\n", "row 2 holds the negative duration `-1`"),
+            ("pump,hours\nA,1,5\n", "row 2 has more cells than the heading"),
+            ("pump;hours\nA;1,234\nB;2\n", "in row 2, `1,234` could be a decimal or a number of thousands"),
+            ("pump;hours\nA;1.5\nB;2,5\n", "row 2 has a decimal point (`1.5`) and row 3 a decimal comma (`2,5`)"),
+            ("pump,hours\nA,1\nTotal,1\n", "row 3 is a summary (`Total`), not an observation"),
+            ("hours,hours\n1,2\n", "row 1 has two columns called `hours`"),
+            ("pump,minutes\nA,1\n", "it has no column `hours`"),
+        ];
+        for (file, cause) in cases {
+            assert_eq!(durations(file, Some("hours"), None).map_err(|problem| problem.cause), Err(cause.to_string()));
+        }
+    }
+}

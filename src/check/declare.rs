@@ -26,6 +26,8 @@ impl<'a> Checker<'a> {
         self.complete(top);
         self.default_measures();
         self.try_unused_definitions(top);
+        self.override_phases(top);
+        self.fit_phases();
         self.model.note_conflicts();
         if !self.diagnostics.iter().any(Diagnostic::is_error) {
             self.warn_of_unused_names(top, &files.parsed[0].tree);
@@ -159,7 +161,7 @@ impl<'a> Checker<'a> {
 
     fn param(&mut self, name: &tree::Name, default: &'a tree::Expr, scope: ScopeId) -> Checked<Value> {
         let full = format!("{}{}", self.scopes[scope].prefix, name.text);
-        let given = self.overrides.iter().rfind(|given| given.name.text == full && name.span.file.0 == 0);
+        let given = self.overrides.params.iter().rfind(|given| given.name.text == full && name.span.file.0 == 0);
         let mut value = self.branch(given.is_some(), |this| this.eval(default, scope));
         let mut span = default.span;
         if let Some(given) = given {
@@ -196,7 +198,7 @@ impl<'a> Checker<'a> {
         let entries = self.scopes[top].order.iter().map(|&id| &self.entries[id]);
         let params = entries.filter(|entry| matches!(entry.definition, Definition::Param(_)));
         let params: Vec<&str> = params.map(|entry| entry.name.text.as_str()).collect();
-        for name in self.overrides.iter().map(|given| &given.name) {
+        for name in self.overrides.params.iter().map(|given| &given.name) {
             if !params.contains(&name.text.as_str()) && !self.scopes[top].doubtful.contains(name.text.as_str()) {
                 let message = format!("the model has no `param` called `{}`", name.text);
                 let diagnostic = Diagnostic::new(Code::UnknownName, message, name.span, "not a `param`");

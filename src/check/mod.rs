@@ -11,20 +11,21 @@ mod expression;
 mod imports;
 mod instance;
 mod measure;
+mod phases;
 mod scope;
 pub mod stdlib;
 mod transition;
 pub mod units;
 mod value;
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 pub use call::{AGGREGATES, FUNCTIONS};
 pub use imports::Files;
 pub use measure::MEASURES;
 
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::Model;
+use crate::model::{Model, TransitionId};
 use crate::source::{Loader, Sources, Span};
 use crate::syntax::tree;
 use scope::{Entry, EntryId, Scope, ScopeId};
@@ -40,19 +41,21 @@ struct Invalid;
 
 type Checked<T> = Result<T, Invalid>;
 
-/// A `param` given another value from outside the model.
+/// What is set from outside the model.
+#[derive(Default)]
+pub struct Overrides {
+    pub params: Vec<Override>,
+    /// For each transition named, its number of phases.
+    pub phases: Vec<Override>,
+}
+
 pub struct Override {
     pub name: tree::Name,
     pub value: tree::Expr,
 }
 
 /// The model is complete only if no diagnostic is an error.
-pub fn check(
-    files: &Files,
-    overrides: &[Override],
-    sources: &Sources,
-    loader: &dyn Loader,
-) -> (Model, Vec<Diagnostic>) {
+pub fn check(files: &Files, overrides: &Overrides, sources: &Sources, loader: &dyn Loader) -> (Model, Vec<Diagnostic>) {
     let mut checker = Checker {
         sources,
         loader,
@@ -62,6 +65,7 @@ pub fn check(
         underway: Vec::new(),
         calls: Vec::new(),
         bodies: Vec::new(),
+        phases: BTreeMap::new(),
         model: Model::default(),
         unit: None,
         diagnostics: Vec::new(),
@@ -77,7 +81,7 @@ pub fn check(
 struct Checker<'a> {
     sources: &'a Sources,
     loader: &'a dyn Loader,
-    overrides: &'a [Override],
+    overrides: &'a Overrides,
     scopes: Vec<Scope<'a>>,
     entries: Vec<Entry<'a>>,
     /// The names being worked out, outermost first.
@@ -86,6 +90,7 @@ struct Checker<'a> {
     calls: Vec<EntryId>,
     /// Places and transitions that have a number and await their contents.
     bodies: Vec<(declare::Body<'a>, ScopeId)>,
+    phases: BTreeMap<TransitionId, phases::Request>,
     model: Model,
     unit: Option<&'static units::Unit>,
     diagnostics: Vec<Diagnostic>,

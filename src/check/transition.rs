@@ -7,6 +7,7 @@ use super::value::Want;
 use super::{Checked, Checker};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::expr::{Binary, Expr};
+use crate::model::fit::MAX_PHASES;
 use crate::model::{Arc, Formula, Memory, Transition, TransitionId};
 use crate::numeric::short;
 use crate::syntax::tree::{self, Clause, ClauseKind};
@@ -27,7 +28,7 @@ impl<'a> Checker<'a> {
                 Some(earlier) => self.repeated(&transition, earlier, clause, scope),
                 None => seen.push(clause),
             }
-            self.clause(&mut transition, clause, scope).ok();
+            self.clause(id, &mut transition, clause, scope).ok();
         }
         self.check_timing(&transition, &seen, scope);
         self.model.transitions[id] = transition;
@@ -91,7 +92,13 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn clause(&mut self, transition: &mut Transition, clause: &'a Clause, scope: ScopeId) -> Checked<()> {
+    fn clause(
+        &mut self,
+        id: TransitionId,
+        transition: &mut Transition,
+        clause: &'a Clause,
+        scope: ScopeId,
+    ) -> Checked<()> {
         transition.settles_ties |= matches!(clause.kind, ClauseKind::Priority(_) | ClauseKind::Weight(_));
         match &clause.kind {
             ClauseKind::Immediate => {}
@@ -124,9 +131,9 @@ impl<'a> Checker<'a> {
                 };
                 (transition.memory, transition.memory_span) = (memory, Some(clause.span));
             }
-            ClauseKind::Phases(_) => {
-                let diagnostic = Diagnostic::new(Code::Clause, "`phases` is not available", clause.span, "this clause");
-                return self.fail(scope, diagnostic.hint("delete it: the solver takes the delay as it is"));
+            ClauseKind::Phases(count) => {
+                let count = self.whole(count, scope, "the number of phases", 1..=MAX_PHASES as i64)?;
+                self.phases.insert(id, (count as usize, clause.span, scope));
             }
         }
         Ok(())
@@ -148,7 +155,7 @@ impl<'a> Checker<'a> {
         let immediate = matches!(timing.kind, ClauseKind::Immediate);
         for clause in clauses {
             let (message, hint) = match clause.kind {
-                ClauseKind::Memory(_) | ClauseKind::Servers(_) | ClauseKind::Phases(_) if immediate => {
+                ClauseKind::Memory(_) | ClauseKind::Servers(_) if immediate => {
                     (format!("`{}` needs a delay, and `{name}` is immediate", clause.kind.word()), "delete the clause")
                 }
                 ClauseKind::Servers(_) if transition.delay.as_ref().is_some_and(|delay| !delay.is_exponential()) => (

@@ -1,5 +1,6 @@
 //! The limits on time and memory, Ctrl-C, and the progress bar.
 
+use std::io::Write;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Once, OnceLock};
 use std::time::{Duration, Instant};
@@ -27,6 +28,8 @@ pub struct Budget {
     next_poll: AtomicU64,
     /// Empty unless progress is to be shown.
     bar: Option<OnceLock<ProgressBar>>,
+    /// Whether a trace goes to standard output.
+    pub traces_to_output: bool,
 }
 
 pub fn was_interrupted() -> bool {
@@ -51,6 +54,7 @@ impl Budget {
             memory: memory.map_or_else(OnceLock::new, OnceLock::from),
             next_poll: AtomicU64::new(POLL_MICROS),
             bar: (with_bar && console::is_interactive()).then(OnceLock::new),
+            traces_to_output: false,
         }
     }
 
@@ -81,6 +85,15 @@ impl Budget {
 }
 
 impl Monitor for Budget {
+    fn trace(&self, line: &str) {
+        if !self.traces_to_output {
+            console::tell(line);
+        } else if writeln!(std::io::stdout(), "{line}").is_err() {
+            // Nobody is reading any more.
+            std::process::exit(0);
+        }
+    }
+
     fn check(&self, progress: Progress, bytes: usize) -> Result<(), Stop> {
         let elapsed = self.start.elapsed();
         if was_interrupted() {

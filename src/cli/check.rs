@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use serde_json::{Value, json};
 
-use super::flags::assignment;
+use super::flags::{Style, assignment};
 use super::{Exit, Outcome, console};
 use crate::compile::{Cause, Error, Source};
 use crate::diagnostic::{Diagnostic, counted};
@@ -25,12 +25,6 @@ pub struct Check {
     /// How to print the diagnostics; JSON goes to standard output
     #[arg(long, value_enum, default_value = "text")]
     format: Style,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Style {
-    Text,
-    Json,
 }
 
 impl Check {

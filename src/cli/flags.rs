@@ -9,6 +9,7 @@ use super::console;
 use crate::check::units::Unit;
 use crate::compile::{Error, Net, Source};
 use crate::numeric::short;
+use crate::runtime::classic::{Criterion, Integration, Settings};
 use crate::runtime::{Method, Options};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -18,10 +19,18 @@ pub enum Format {
     Json,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Style {
+    Text,
+    Json,
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
     /// Second-order proxels, extrapolated to step zero
     Proxel,
+    /// The papers' first-order algorithm, with no error estimate
+    Classic,
     /// Event simulation, with 95% intervals
     Simulate,
 }
@@ -30,6 +39,7 @@ impl From<MethodName> for Method {
     fn from(name: MethodName) -> Self {
         match name {
             MethodName::Proxel => Self::Proxel,
+            MethodName::Classic => Self::Classic,
             MethodName::Simulate => Self::Simulate,
         }
     }
@@ -42,6 +52,9 @@ pub struct ModelFlags {
     /// Give a `param` another value; repeat for several
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<(String, String)>,
+    /// Replace a transition's delay with a fit of N phases; 0 keeps the delay
+    #[arg(long, value_name = "NAME=N", value_parser = assignment)]
+    phases: Vec<(String, String)>,
 }
 
 #[derive(Args)]
@@ -64,6 +77,9 @@ pub struct SolveFlags {
     /// Give every clock the same step, however slow it is
     #[arg(long)]
     one_step: bool,
+    /// Keep clocks for Erlang delays, even where their stages would give an exact answer
+    #[arg(long)]
+    no_stages: bool,
     /// The algorithm
     #[arg(long, value_enum, default_value = "proxel")]
     method: MethodName,
@@ -74,7 +90,50 @@ pub struct SolveFlags {
     #[arg(long, value_name = "N", help_heading = "Simulation")]
     seed: Option<u64>,
     #[command(flatten)]
+    classic: ClassicFlags,
+    #[command(flatten)]
     pub limits: LimitFlags,
+}
+
+#[derive(Args, Clone, Copy, Default, PartialEq)]
+#[command(next_help_heading = "The classic method")]
+struct ClassicFlags {
+    /// How a hazard becomes the chance of firing in a step [default: euler]
+    #[arg(long, value_enum, value_name = "RULE")]
+    integration: Option<Integration>,
+    /// Start a new clock at half a step
+    #[arg(long)]
+    half_age: bool,
+    /// Drop proxels lighter than this [default: 1e-12]
+    #[arg(long, value_name = "P", value_parser = share)]
+    cutoff: Option<f64>,
+    /// Solve at half the step too, and extrapolate to step zero
+    #[arg(long)]
+    richardson: bool,
+    /// Print the proxels, step by step
+    #[arg(long)]
+    trace: bool,
+    /// Vary the steps, halving each until it meets this criterion
+    #[arg(long, value_enum, value_name = "NAME", conflicts_with = "step")]
+    criterion: Option<Criterion>,
+    /// The criterion's threshold [default: 0.05]
+    #[arg(long, value_name = "K", requires = "criterion", value_parser = tolerance)]
+    threshold: Option<f64>,
+}
+
+impl ClassicFlags {
+    fn settings(&self) -> Settings {
+        let (defaults, Self { half_age, richardson, trace, .. }) = (Settings::default(), *self);
+        let criterion = self.criterion.map(|criterion| (criterion, self.threshold.unwrap_or(0.05)));
+        Settings {
+            integration: self.integration.unwrap_or_default(),
+            cutoff: self.cutoff.unwrap_or(defaults.cutoff),
+            half_age,
+            richardson,
+            trace,
+            criterion,
+        }
+    }
 }
 
 #[derive(Args)]
@@ -97,7 +156,8 @@ pub struct Time(f64, Option<&'static Unit>);
 
 impl ModelFlags {
     pub fn source(&self) -> Result<Source, Error> {
-        Ok(self.set.iter().fold(Source::open(&self.file)?, |source, (name, value)| source.set(name, value)))
+        let source = self.set.iter().fold(Source::open(&self.file)?, |source, (name, value)| source.set(name, value));
+        Ok(self.phases.iter().fold(source, |source, (name, count)| source.phases(name, count)))
     }
 
     /// Checks the model, and shows its warnings.
@@ -118,9 +178,11 @@ impl SolveFlags {
             tolerance: self.tol.unwrap_or(defaults.tolerance),
             method: self.method.into(),
             runs: self.runs,
+            classic: self.classic.settings(),
             seed: self.seed.unwrap_or(defaults.seed),
             step: self.step.map(|time| time.in_unit_of(net)).transpose()?,
             clock_steps: !self.one_step,
+            exact_stages: !self.no_stages,
             ..defaults
         };
         if let Some((until, late)) =
@@ -132,17 +194,33 @@ impl SolveFlags {
                 short(until)
             )));
         }
+        if self.classic != ClassicFlags::default() && options.method != Method::Classic {
+            return Err(Error::usage(
+                "`--trace`, `--integration`, `--half-age`, `--cutoff`, `--richardson` and `--criterion` need `--method classic`",
+            ));
+        }
         Ok(options)
     }
 }
 
 impl LimitFlags {
-    /// Sets the number of threads, and starts the clock.
-    pub fn start(&self, with_bar: bool) -> Budget {
+    /// Sets the number of threads if it is given, and returns it.
+    pub fn threads(&self) -> usize {
         if let Some(threads) = self.threads {
             rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global().ok();
         }
-        Budget::start(self.max_time, self.max_memory, with_bar)
+        self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
+    }
+
+    /// Sets the number of threads, and starts the clock.
+    pub fn start(&self, with_bar: bool) -> Budget {
+        self.start_capped(f64::INFINITY, with_bar)
+    }
+
+    /// The same, for at most `seconds`.
+    pub fn start_capped(&self, seconds: f64, with_bar: bool) -> Budget {
+        self.threads();
+        Budget::start(if self.max_time > 0.0 { self.max_time.min(seconds) } else { seconds }, self.max_memory, with_bar)
     }
 }
 
@@ -188,6 +266,13 @@ pub fn tolerance(text: &str) -> Result<f64, String> {
         .ok()
         .filter(|tolerance| *tolerance > 0.0 && *tolerance < 1.0)
         .ok_or("a tolerance lies between 0 and 1, such as 1e-4".into())
+}
+
+fn share(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|share| (0.0..1.0).contains(share))
+        .ok_or("a cutoff is 0 or more and below 1, such as 1e-12".into())
 }
 
 fn count(text: &str) -> Result<u64, String> {

@@ -2,15 +2,14 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use clap::Args;
 
 use super::files::find_models;
 use super::{Exit, Outcome, console};
-use crate::compile::{Cause, Error, Source, with_deep_stack};
+use crate::compile::{Error, Source};
 use crate::disk::{Disk, write_atomically};
-use crate::source::{Loader, MAX_FILE_BYTES, Sources, decode, encode_like};
+use crate::source::{Loader, MAX_FILE_BYTES, decode, encode_like};
 
 /// Lay models out in the standard way, keeping their comments and their meaning
 #[derive(Args)]
@@ -42,7 +41,7 @@ impl Fmt {
         let text = read
             .and_then(|_| decode(&bytes))
             .map_err(|why| Error::usage(format!("cannot read standard input: {why}")))?;
-        let formatted = formatted(&Source::new("<stdin>", &text))?;
+        let formatted = Source::new("<stdin>", &text).formatted()?;
         if !self.check {
             console::print(&formatted)?;
         }
@@ -51,7 +50,7 @@ impl Fmt {
 
     fn file(&self, path: &Path) -> Outcome {
         let source = Source::open(path)?;
-        let formatted = formatted(&source)?;
+        let formatted = source.formatted()?;
         if formatted == source.text {
             return Ok(Exit::Success);
         } else if self.check {
@@ -63,11 +62,4 @@ impl Fmt {
         console::tell(&format!("formatted {}", path.display()));
         Ok(Exit::Success)
     }
-}
-
-fn formatted(source: &Source) -> Result<String, Error> {
-    let mut sources = Sources::default();
-    let file = sources.add(&source.path, source.text.clone());
-    with_deep_stack(|| crate::syntax::format(file, &source.text))
-        .map_err(|diagnostics| Error(Cause::Model { diagnostics, sources: Arc::new(sources) }))
 }

@@ -5,10 +5,13 @@ mod check;
 mod console;
 mod explain;
 mod files;
+mod fit;
 mod flags;
 mod fmt;
 mod lower;
 mod run;
+mod test;
+mod verify;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -33,9 +36,11 @@ struct Cli {
 enum Command {
     Run(run::Run),
     Check(check::Check),
+    Test(test::Test),
     Fmt(fmt::Fmt),
     Explain(explain::Explain),
     Lower(lower::Lower),
+    Fit(fit::FitCommand),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,9 +62,11 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
         Ok(Cli { command }) => match command {
             Command::Run(command) => command.run(),
             Command::Check(command) => command.run(),
+            Command::Test(command) => command.run(),
             Command::Fmt(command) => command.run(),
             Command::Explain(command) => command.run(),
             Command::Lower(command) => command.run(),
+            Command::Fit(command) => command.run(),
         },
     };
     ExitCode::from(outcome.unwrap_or_else(|error| console::report(&error)) as u8)

@@ -3,12 +3,13 @@
 use clap::Args;
 
 use super::flags::{Format, ModelFlags, SolveFlags};
+use super::verify::{self, Opinion};
 use super::{Exit, Outcome, console};
 use crate::compile::{Error, Net};
-use crate::diagnostic::counted;
+use crate::diagnostic::{counted, join};
 use crate::numeric::{rough, short};
 use crate::report::{data, sketch::sketch, table};
-use crate::runtime::{Options, Results, Stop};
+use crate::runtime::{Method, Options, Results, Stop};
 
 /// The most measures that are plotted in the terminal.
 const MOST_PLOTS: usize = 12;
@@ -25,6 +26,9 @@ pub struct Run {
     /// Also report each marking's probability
     #[arg(long)]
     markings: bool,
+    /// Also simulate, and say whether the two methods agree
+    #[arg(long, conflicts_with_all = ["method", "step"])]
+    verify: bool,
     #[command(flatten)]
     solve: SolveFlags,
 }
@@ -39,22 +43,79 @@ impl Run {
                 "`--markings` reports over time, so it needs a horizon: pass `--until` or `--at`",
             ));
         }
-        let budget = self.solve.limits.start(true);
+        if options.runs.is_some() && options.method != Method::Simulate && !self.verify {
+            return Err(Error::usage("`--runs` needs `--method simulate` or `--verify`"));
+        }
+        let mut budget = self.solve.limits.start(!options.classic.trace);
+        budget.traces_to_output = self.format == Format::Table;
         let (results, seconds) = (net.solve_within(&options, &budget), budget.seconds());
         drop(budget);
         let results = results?;
+        let seconds_to_verify = if options.runs.is_some() { f64::INFINITY } else { verify::SECONDS };
+        let opinion = self
+            .verify
+            .then(|| Opinion::seek(&net, &results, &options, &self.solve.limits.start_capped(seconds_to_verify, true)))
+            .transpose()?;
         match self.format {
-            Format::Json => console::print_json(&data::json(&results, net.model.unit, seconds))?,
+            Format::Json => {
+                let mut json = data::json(&results, &net.model, seconds);
+                opinion.iter().for_each(|opinion| json["verify"] = opinion.json());
+                console::print_json(&json)?;
+            }
             Format::Csv => console::print(&data::csv(&results))?,
             Format::Table => print_table(&net, &results, width, seconds)?,
         }
+        for note in notes(&net, &results, &options)
+            .iter()
+            .map(|note| format!("note: {note}"))
+            .chain(opinion.iter().map(Opinion::text))
+        {
+            if self.format == Format::Table { console::print(&format!("\n{note}\n"))? } else { console::tell(&note) }
+        }
         // A number of runs with no tolerance is a request in its own right.
-        Ok(if results.stop == Some(Stop::Runs) && self.solve.tol.is_none() {
+        let exit = if results.stop == Some(Stop::Runs) && self.solve.tol.is_none() {
             Exit::Success
         } else {
             conclude(&results, &options)
+        };
+        Ok(match opinion.map(|opinion| opinion.agrees()) {
+            Some(Some(false)) => Exit::Faulty,
+            Some(None) => Exit::Inexact,
+            _ => exit,
         })
     }
+}
+
+/// What the numbers do not say for themselves.
+fn notes(net: &Net, results: &Results, options: &Options) -> Vec<String> {
+    let fits: Vec<String> =
+        net.model.fits().take(8).map(|(name, fit)| format!("`{name}` (off by up to {})", rough(fit.gap, 2))).collect();
+    let mut notes = Vec::new();
+    if !fits.is_empty() {
+        notes.push(format!(
+            "phases stand in for the delay of {}; the stated errors leave out the error of the fit",
+            join(fits, "and")
+        ));
+    }
+    if options.method == Method::Classic {
+        let (step, lost) =
+            (results.stats.step.map_or("-".into(), |step| rough(step, 6)), rough(results.stats.lost_mass, 2));
+        let error = if options.classic.richardson {
+            "each error is only the gap between the two passes"
+        } else {
+            "its error is of first order and is not estimated"
+        };
+        notes.push(format!(
+            "the classic method took {} proxels, at steps from {step}, and its cutoff lost {lost} of the mass; {error}",
+            results.stats.proxels
+        ));
+        if results.measures.iter().any(|series| series.is_timeless()) {
+            notes.push(
+                "the papers have no method for `steady` and `time_to`, so the default method solved those".into(),
+            );
+        }
+    }
+    notes
 }
 
 fn print_table(net: &Net, results: &Results, width: Option<usize>, seconds: f64) -> Result<(), Error> {
@@ -65,12 +126,12 @@ fn print_table(net: &Net, results: &Results, width: Option<usize>, seconds: f64)
     if width.is_some() {
         let stats = &results.stats;
         let step = stats.step.map(|step| format!(", step {}", rough(step, 3)));
-        console::tell(&format!(
-            "\n{}, {} proxels{}, {seconds:.2} s",
-            counted(stats.markings, "marking"),
-            stats.proxels,
-            step.unwrap_or_default()
-        ));
+        let work = if stats.runs > 0 {
+            format!("{} runs, {} firings", stats.runs, stats.firings)
+        } else {
+            format!("{}, {} proxels", counted(stats.markings, "marking"), stats.proxels)
+        };
+        console::tell(&format!("\n{work}{}, {seconds:.2} s", step.unwrap_or_default()));
     }
     Ok(())
 }
@@ -78,16 +139,20 @@ fn print_table(net: &Net, results: &Results, width: Option<usize>, seconds: f64)
 /// Says why the tolerance was not reached, if it was not.
 pub fn conclude(results: &Results, options: &Options) -> Exit {
     let Some(stop) = results.stop else { return Exit::Success };
+    let simulated = options.method == Method::Simulate;
     let (cause, remedy) = match stop {
+        Stop::Time if simulated => ("time ran out", Some("raise `--max-time`, or loosen `--tol`")),
         Stop::Time => ("time ran out", Some("raise `--max-time`, loosen `--tol`, or try `--method simulate`")),
         Stop::Memory => ("memory ran out", Some("raise `--max-memory`, loosen `--tol`, or try `--method simulate`")),
         Stop::Interrupted => ("interrupted", None),
         Stop::Runs => ("the runs are used up", None),
         Stop::Precision => ("more work would not help", Some("loosen `--tol`")),
     };
-    let goal = options.step.map_or(format!("the tolerance {} was not reached", short(options.tolerance)), |_| {
+    let goal = if options.seeks_tolerance() {
+        format!("the tolerance {} was not reached", short(options.tolerance))
+    } else {
         "the pass did not finish".into()
-    });
+    };
     console::tell(&format!("warning: {goal}: {cause}; this is the best result so far"));
     results.advice.iter().for_each(|cause| console::tell(&format!("  note: {cause}")));
     remedy.into_iter().for_each(|remedy| console::tell(&format!("  help: {remedy}")));

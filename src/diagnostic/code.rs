@@ -57,12 +57,17 @@ codes! {
     NoWeight = "E404",
     NoLongRun = "E405",
 
+    Unmet = "E501",
+    Undecided = "E502",
+    Changed = "E503",
+
     CutNormal = "W001",
     Unused = "W002",
     NeverFires = "W003",
     IdleMemory = "W004",
     Tie = "W005",
     ManyClocks = "W006",
+    BoundedFit = "W007",
 }
 
 impl Code {

@@ -2,8 +2,8 @@
 
 use hashbrown::HashMap;
 
+use crate::model::Transition;
 use crate::model::dist::Dist;
-use crate::model::{Memory, Transition};
 
 pub type DistId = u32;
 
@@ -54,7 +54,7 @@ impl ClockPlan {
                 .flat_map(|dist| dist.branches())
                 .map(|(share, dist)| (share, dists.intern(dist)))
                 .collect(),
-            pauses: transition.memory == Memory::Age && transition.can_be_disabled,
+            pauses: transition.pauses(),
             may_be_fixed: delay.may_be_fixed(),
             reach: constant.map_or(f64::INFINITY, |dist| dist.age_at_hazard(20.0)),
             scale: None,

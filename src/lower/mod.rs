@@ -10,6 +10,7 @@ mod markings;
 mod phase;
 mod print;
 mod program;
+mod stages;
 mod table;
 mod vanishing;
 

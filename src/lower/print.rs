@@ -25,7 +25,7 @@ pub fn print(mut frames: Frames, limit: usize, step: f64) -> Result<String, Faul
     write_edge(&mut text, program, program.start);
     let shown = program.marking_count().min(limit);
     for marking in 0..shown as MarkingId {
-        let _ = writeln!(text, "\nm{marking} = {}", program.model.describe(&program.tokens(marking)));
+        let _ = writeln!(text, "\nm{marking} = {}", program.describe(marking));
         let activities = match program.lower(marking) {
             Ok(activities) => activities,
             Err(fault) => {

@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 
 use super::clocks::{ClockPlan, DistId, Dists};
 use super::markings::{MarkingId, Markings};
+use super::stages::Stages;
 use super::vanishing::{Game, Settled};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::dist::Dist;
@@ -55,9 +56,11 @@ impl Peak {
     }
 }
 
+type Parent = Option<(MarkingId, Option<u32>)>;
+
 struct State {
-    /// The firing that first led here.
-    parent: Option<(MarkingId, u32)>,
+    /// The marking that first led here, and the transition that fired, unless a delay only changed its phase.
+    parent: Parent,
     /// Its activities and its channels' rates, once it has been lowered.
     lowered: Option<[(u32, u32); 2]>,
 }
@@ -70,6 +73,7 @@ pub struct Program<'m> {
     /// What happens at time zero.
     pub start: Edge,
     game: Game<'m>,
+    stages: Stages,
     dists: Dists,
     markings: Markings,
     states: Vec<State>,
@@ -91,18 +95,27 @@ fn span<T>(list: &[T], (start, end): (u32, u32)) -> &[T] {
 
 impl<'m> Program<'m> {
     pub fn new(model: &'m Model, watch: Watch) -> Result<Self, Fault> {
-        let mut dists = Dists::default();
-        let clocks: Vec<_> =
-            model.transitions.iter().map(|transition| ClockPlan::new(transition, &mut dists)).collect();
+        Self::with_erlangs(model, watch, false)
+    }
+
+    /// With `erlangs`, a net whose only clocks are small Erlang delays gets their stages in place of clocks.
+    pub fn with_erlangs(model: &'m Model, watch: Watch, erlangs: bool) -> Result<Self, Fault> {
+        let (mut dists, stages) = (Dists::default(), Stages::new(model, erlangs));
+        let plan =
+            |(id, transition)| if stages.of(id).is_some() { None } else { ClockPlan::new(transition, &mut dists) };
+        let clocks: Vec<_> = model.transitions.iter().enumerate().map(plan).collect();
+        let mut initial = model.initial_tokens();
+        initial.resize(initial.len() + stages.staged.len(), 0);
         let mut program = Self {
             model,
-            game: Game::new(model, &watch, &clocks),
+            game: Game::new(model, &watch),
+            stages,
             peaks: vec![Peak::default(); watch.channels.len()],
             watch,
             clocks,
             start: Edge::default(),
             dists,
-            markings: Markings::new(model.places.len()),
+            markings: Markings::new(initial.len()),
             states: Vec::new(),
             activities: Vec::new(),
             outcomes: Vec::new(),
@@ -113,9 +126,9 @@ impl<'m> Program<'m> {
             lowered_states: 0,
             tokens: Vec::new(),
         };
-        let settled = program.game.settle(&model.initial_tokens(), None, &[]);
+        let settled = program.game.settle(&initial, None, &[]);
         let settled = settled.map_err(|stuck| model.locate(stuck.fault, &stuck.firings))?;
-        program.start = program.store(settled, None);
+        program.start = program.store(settled, None).map_err(|fault| model.locate(fault, &[]))?;
         Ok(program)
     }
 
@@ -124,7 +137,18 @@ impl<'m> Program<'m> {
     }
 
     pub fn tokens(&self, marking: MarkingId) -> Vec<u32> {
-        self.markings.tokens(marking)
+        let mut tokens = self.markings.tokens(marking);
+        tokens.truncate(self.model.places.len());
+        tokens
+    }
+
+    /// The marking in the notation of arcs, with the phase of each delay that has begun.
+    pub fn describe(&self, marking: MarkingId) -> String {
+        let tokens = self.markings.tokens(marking);
+        let begun = self.stages.staged.iter().zip(&tokens[self.model.places.len()..]).filter(|entry| *entry.1 > 0);
+        begun.fold(self.model.describe(&tokens), |text, (staged, phase)| {
+            format!("{text}; {} in phase {phase}", self.model.transitions[staged.0].name)
+        })
     }
 
     pub fn all_tokens(&self) -> Vec<Vec<u32>> {
@@ -212,6 +236,9 @@ impl<'m> Program<'m> {
                 continue;
             }
             let timing = match &self.clocks[id] {
+                _ if let Some((slot, phases)) = self.stages.of(id) => {
+                    Timing::Rate(phases.rates[tokens[slot] as usize - 1])
+                }
                 Some(ClockPlan { dist: Some(dist), .. }) => Timing::Clock(*dist),
                 Some(_) => match transition.dist(tokens)? {
                     dist if dist.branches().len() == 1 => Timing::Clock(self.dists.intern(dist)),
@@ -310,26 +337,47 @@ impl<'m> Program<'m> {
             return Ok(edge);
         }
         self.markings.unpack(marking, &mut self.tokens);
-        let clocked = self.activities[self.activity_numbers(marking)]
-            .iter()
-            .filter(|other| matches!(other.timing, Timing::Clock(_)));
-        let running: Vec<TransitionId> = clocked.map(|other| other.transition).collect();
-        let settled = self
-            .game
-            .settle(&self.tokens, Some(activity.transition), &running)
-            .map_err(|stuck| self.model.locate(stuck.fault, &[self.firings_to(marking), stuck.firings].concat()))?;
+        let mut fired = Some(activity.transition as u32);
+        let settled = match self.stages.of(activity.transition) {
+            Some((slot, phases)) if (self.tokens[slot] as usize) < phases.rates.len() => {
+                (self.tokens[slot], fired) = (self.tokens[slot] + 1, None);
+                Settled { outcomes: smallvec::smallvec![(1.0, self.tokens.clone(), Vec::new())], impulses: Vec::new() }
+            }
+            _ => {
+                let has_age = |other: &&Activity| {
+                    matches!(other.timing, Timing::Clock(_)) || self.stages.of(other.transition).is_some()
+                };
+                let running: Vec<TransitionId> = self.activities[self.activity_numbers(marking)]
+                    .iter()
+                    .filter(has_age)
+                    .map(|other| other.transition)
+                    .collect();
+                let settled = self.game.settle(&self.tokens, Some(activity.transition), &running);
+                settled.map_err(|stuck| {
+                    self.model.locate(stuck.fault, &[self.firings_to(marking), stuck.firings].concat())
+                })?
+            }
+        };
         if let Timing::Rate(rate) = activity.timing {
             for &(channel, amount) in &settled.impulses {
                 self.peaks[channel].note(rate * amount, 0.0);
             }
         }
-        let edge = self.store(settled, Some((marking, activity.transition as u32)));
+        let edge = self.store(settled, Some((marking, fired))).map_err(|fault| self.locate(fault, marking))?;
         self.activities[number].edge = Some(edge);
         self.unlowered_edges -= 1;
         Ok(edge)
     }
 
-    fn store(&mut self, settled: Settled, parent: Option<(MarkingId, u32)>) -> Edge {
+    fn store(&mut self, mut settled: Settled, parent: Parent) -> Result<Edge, Fault> {
+        if !self.stages.staged.is_empty() {
+            for (probability, tokens, restarts) in std::mem::take(&mut settled.outcomes) {
+                let ways = self.stages.enter(self.model, tokens, &restarts)?;
+                settled
+                    .outcomes
+                    .extend(ways.into_iter().map(|(share, tokens)| (probability * share, tokens, restarts.clone())));
+            }
+        }
         let starts = (self.outcomes.len() as u32, self.amounts.len() as u32);
         for (probability, tokens, restarts) in settled.outcomes {
             let (marking, new) = self.markings.intern(&tokens);
@@ -348,7 +396,7 @@ impl<'m> Program<'m> {
             self.peaks[channel].note(0.0, amount);
             self.amounts.push((channel, amount));
         }
-        Edge { outcomes: (starts.0, self.outcomes.len() as u32), impulses: (starts.1, self.amounts.len() as u32) }
+        Ok(Edge { outcomes: (starts.0, self.outcomes.len() as u32), impulses: (starts.1, self.amounts.len() as u32) })
     }
 
     pub fn outcomes(&self, edge: Edge) -> &[Outcome] {
@@ -396,7 +444,11 @@ impl<'m> Program<'m> {
         while let Some(marking) = next {
             let parent = self.states[marking as usize].parent;
             let from = parent.map_or_else(|| self.model.initial_tokens(), |(from, _)| self.tokens(from));
-            legs.push(self.game.route(&from, parent.map(|(_, fired)| fired as usize), &self.tokens(marking)));
+            legs.push(self.game.route(
+                &from,
+                parent.and_then(|(_, fired)| Some(fired? as usize)),
+                &self.tokens(marking),
+            ));
             next = parent.map(|(from, _)| from);
         }
         legs.into_iter().rev().flatten().collect()

@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 use hashbrown::HashMap;
 use smallvec::SmallVec;
 
-use super::clocks::ClockPlan;
 use super::markings::{MarkingId, Markings};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::model::dist::Dist;
 use crate::model::{Fault, Formula, Memory, Model, PlaceId, TransitionId, Watch};
 
 /// The most markings that the immediates after one firing may pass through.
@@ -63,17 +63,20 @@ struct Graph {
 }
 
 impl<'m> Game<'m> {
-    pub fn new(model: &'m Model, watch: &Watch, clocks: &[Option<ClockPlan>]) -> Self {
+    pub fn new(model: &'m Model, watch: &Watch) -> Self {
         let mut impulses = vec![Vec::new(); model.transitions.len()];
         for (index, channel) in watch.channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
             model.rewards[channel.reward].impulses.iter().for_each(|(id, amount)| impulses[*id].push((index, amount)));
         }
         let ids = || 0..model.transitions.len();
-        let instant = ids().filter(|&id| match (&model.transitions[id].delay, &clocks[id]) {
-            (Some(delay), Some(clock)) => clock.dist.is_none() && delay.may_be_fixed(),
-            (delay, _) => !delay.as_ref().is_some_and(|delay| delay.is_exponential()),
+        let delay = |id: TransitionId| model.transitions[id].delay.as_ref();
+        let instant = ids().filter(|&id| {
+            delay(id)
+                .is_none_or(|delay| delay.constant().map_or(delay.may_be_fixed(), |dist| *dist == Dist::Fixed(0.0)))
         });
-        let pausing = ids().filter(|&id| clocks[id].as_ref().is_some_and(|clock| clock.pauses)).collect();
+        let pausing = ids()
+            .filter(|&id| model.transitions[id].pauses() && delay(id).is_some_and(|delay| !delay.is_exponential()))
+            .collect();
         let mut unread = vec![!watch.every_place; model.places.len()];
         let rewards = watch.channels.iter().map(|channel| &model.rewards[channel.reward]);
         let formulas =

@@ -3,6 +3,7 @@
 pub mod delay;
 pub mod dist;
 pub mod expr;
+pub mod fit;
 pub mod interval;
 mod measure;
 mod rules;
@@ -83,6 +84,8 @@ pub struct Transition {
     pub guard: Option<Formula>,
     /// `None` is `immediate`.
     pub delay: Option<Delay>,
+    /// The fit that the delay has been replaced with.
+    pub fit: Option<std::sync::Arc<fit::Fit>>,
     pub priority: i64,
     pub weight: Formula,
     /// Whether the model gives a priority or a weight.
@@ -106,6 +109,11 @@ pub enum Memory {
 }
 
 impl Transition {
+    /// Whether its clock can be paused.
+    pub fn pauses(&self) -> bool {
+        self.memory == Memory::Age && self.can_be_disabled
+    }
+
     /// An immediate transition with no arcs.
     pub fn new(name: String, span: Span) -> Self {
         Self {
@@ -116,6 +124,7 @@ impl Transition {
             inhibitors: Vec::new(),
             guard: None,
             delay: None,
+            fit: None,
             priority: 0,
             weight: Formula::constant(1.0, span),
             settles_ties: false,
@@ -131,6 +140,11 @@ impl Transition {
 impl Model {
     pub fn initial_tokens(&self) -> Vec<u32> {
         self.places.iter().map(|place| place.initial).collect()
+    }
+
+    /// The transitions whose delays have been replaced with phases.
+    pub fn fits(&self) -> impl Iterator<Item = (&str, &fit::Fit)> {
+        self.transitions.iter().filter_map(|transition| Some((transition.name.as_str(), &**transition.fit.as_ref()?)))
     }
 
     /// Fills in `can_be_disabled`, once every transition is known.

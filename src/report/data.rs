@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::model::Model;
 use crate::runtime::{Point, Results, Series, Stop};
 
 /// The version of the JSON layout. Fields are added without changing it.
@@ -32,12 +33,18 @@ pub fn stop_name(stop: Stop) -> &'static str {
     }
 }
 
-pub fn json(results: &Results, unit: Option<&str>, seconds: f64) -> Value {
+pub fn json(results: &Results, model: &Model, seconds: f64) -> Value {
     let mut value = json!({"format": FORMAT, "method": results.method.name(), "converged": results.converged()});
     if let Some(stop) = results.stop {
         value["stopped"] = stop_name(stop).into();
     }
-    if let Some(unit) = unit {
+    if model.fits().next().is_some() {
+        value["phases"] = model
+            .fits()
+            .map(|(name, fit)| json!({"transition": name, "phases": fit.fitted.rates.len(), "gap": fit.gap}))
+            .collect();
+    }
+    if let Some(unit) = model.unit {
         value["unit"] = unit.into();
     }
     value["measures"] = series_json(&results.measures);

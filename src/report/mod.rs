@@ -2,5 +2,6 @@
 
 pub mod data;
 pub mod digits;
+pub mod markup;
 pub mod sketch;
 pub mod table;

@@ -32,6 +32,10 @@ pub struct Progress {
 pub trait Monitor: Sync {
     /// Called often, and before `bytes` more are allocated. An error ends solving with the best result so far.
     fn check(&self, progress: Progress, bytes: usize) -> Result<(), Stop>;
+
+    /// Takes a line of the classic method's trace.
+    #[doc(hidden)]
+    fn trace(&self, _line: &str) {}
 }
 
 /// A monitor that never stops anything.

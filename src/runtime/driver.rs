@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::ops::Range;
 
+use super::classic::Classic;
 use super::control::{Allowed, Estimate, Halt, Monitor, NEGLIGIBLE, Solver, Stats, Stop};
 use super::longrun::MarkovLimit;
 use super::markov::Markov;
@@ -128,8 +129,15 @@ impl<'a> Driver<'a> {
             add(Box::new(Simulator::new(model, watch, times, options)), 0..times.map_or(1, <[f64]>::len));
             return Ok(());
         }
-        let program = Program::new(model, watch.clone())?;
-        if timeless {
+        let program = Program::with_erlangs(model, watch.clone(), options.exact_stages && options.seeks_tolerance())?;
+        // The papers have no method for the long run, so the classic method leaves that to the default one.
+        let options = &Options {
+            step: options.step.filter(|_| !timeless || options.method != Method::Classic),
+            ..options.clone()
+        };
+        if options.method == Method::Classic && !timeless {
+            add(Box::new(Classic::new(program, &self.times, options)), 0..self.times.len());
+        } else if timeless {
             add(
                 if program.has_clocks() {
                     Box::new(LongRun::new(model, watch, options)?)
@@ -172,7 +180,7 @@ impl<'a> Driver<'a> {
                 break;
             }
         }
-        if self.needs().worst > 1.0 && self.options.step.is_none() {
+        if self.needs().worst > 1.0 && self.options.seeks_tolerance() {
             Err(if self.options.method == Method::Simulate { Stop::Runs } else { Stop::Precision }.into())
         } else {
             Ok(())
@@ -304,7 +312,9 @@ impl<'a> Driver<'a> {
     }
 
     fn point(&self, time: Option<f64>, estimate: Estimate) -> Point {
-        let known = estimate.error.is_finite() && !estimate.value.is_nan() && self.options.step.is_none();
+        let known = estimate.error.is_finite()
+            && !estimate.value.is_nan()
+            && (self.options.step.is_none() || self.options.method == Method::Classic);
         // Adding zero turns a negative zero into a plain one.
         Point { time, value: estimate.value + 0.0, error: known.then_some(estimate.error) }
     }
@@ -338,15 +348,14 @@ impl<'a> Driver<'a> {
     }
 
     fn marking_series(&self) -> Vec<Series> {
-        let mut found = BTreeMap::<Vec<u32>, Vec<Estimate>>::new();
+        let (mut found, lost) = (BTreeMap::<Vec<u32>, Vec<Estimate>>::new(), self.stats().lost_mass);
         for task in self.tasks.iter().filter(|task| self.options.markings && task.question == Question::OverTime) {
             for (channel, tokens) in (task.channels..).zip(task.solver.markings()) {
-                let estimates = found
-                    .entry(tokens)
-                    .or_insert_with(|| vec![Estimate::new(0.0, self.stats().lost_mass); self.times.len()]);
+                // A marking has a channel for each combination of its delays' phases.
+                let estimates = found.entry(tokens).or_insert_with(|| vec![Estimate::new(0.0, lost); self.times.len()]);
                 for time in task.times.clone() {
-                    let estimate = task.solver.estimate(channel, time - task.times.start);
-                    estimates[time] = Estimate { value: estimate.value.clamp(0.0, 1.0), ..estimate };
+                    let (sum, own) = (estimates[time], task.solver.estimate(channel, time - task.times.start));
+                    estimates[time] = Estimate::new((sum.value + own.value).clamp(0.0, 1.0), sum.error + own.error);
                 }
             }
         }

@@ -2,6 +2,7 @@
 
 mod blame;
 mod chain;
+pub mod classic;
 mod control;
 mod driver;
 mod longrun;

@@ -12,6 +12,8 @@ pub enum Method {
     /// Second-order proxels, extrapolated to step zero.
     #[default]
     Proxel,
+    /// The first-order algorithm of the proxel papers, with no error estimate.
+    Classic,
     /// Event simulation. Each error is half a 95% interval.
     Simulate,
 }
@@ -43,6 +45,7 @@ pub struct Options {
     pub runs: Option<u64>,
     /// Picks the simulator's random numbers.
     pub seed: u64,
+    pub(crate) classic: super::classic::Settings,
 }
 
 impl Default for Options {
@@ -60,6 +63,7 @@ impl Default for Options {
             curves: false,
             runs: None,
             seed: 1,
+            classic: Default::default(),
         }
     }
 }
@@ -77,6 +81,11 @@ impl Options {
         times.sort_by(f64::total_cmp);
         times.dedup();
         Some(times)
+    }
+
+    /// Whether results are refined until they meet the tolerance.
+    pub(crate) fn seeks_tolerance(&self) -> bool {
+        self.step.is_none() && self.method != Method::Classic
     }
 
     /// What is wrong with the options, if anything is.
@@ -101,6 +110,7 @@ impl Method {
     pub fn name(self) -> &'static str {
         match self {
             Self::Proxel => "proxel",
+            Self::Classic => "classic",
             Self::Simulate => "simulate",
         }
     }

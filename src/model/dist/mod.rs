@@ -2,6 +2,7 @@
 
 mod empirical;
 mod hazard;
+mod phase_type;
 mod tails;
 
 use std::fmt;
@@ -9,6 +10,7 @@ use std::sync::Arc;
 
 pub use empirical::Empirical;
 pub use hazard::{Hazard, HazardError};
+pub use phase_type::{PhaseType, Transfer};
 
 use crate::numeric::exact::snap;
 use crate::numeric::quadrature::integrate;
@@ -70,6 +72,8 @@ pub enum Dist {
     Mixture(Vec<(f64, Dist)>),
     Hazard(Arc<Hazard>),
     Empirical(Arc<Empirical>),
+    /// A fit that stands in for a whole delay.
+    Phases(Arc<PhaseType>),
 }
 
 impl Dist {
@@ -205,6 +209,7 @@ impl Dist {
     pub fn moments(&self) -> (f64, f64) {
         match *self {
             Self::Fixed(delay) => (delay, 0.0),
+            Self::Phases(ref phases) => phases.moments(),
             Self::Exponential { rate } => (1.0 / rate, 1.0 / rate),
             Self::Pareto { shape, scale } => {
                 let mean = scale * shape / (shape - 1.0).max(0.0);
@@ -269,6 +274,7 @@ impl fmt::Display for Dist {
                 let parts: Vec<_> = parts.iter().map(|(share, part)| format!("{}: {part}", short(*share))).collect();
                 write!(f, "mixture({})", parts.join(", "))
             }
+            Self::Phases(ref phases) => write!(f, "{} phases", phases.rates.len()),
             Self::Hazard(_) => write!(f, "hazard(...)"),
             Self::Empirical(ref data) => write!(f, "empirical({} durations)", data.observations()),
         }

@@ -46,6 +46,7 @@ impl Dist {
                 (below / (below + above), above / (below + above))
             }
             Self::Empirical(ref data) => data.tails(x),
+            Self::Phases(ref phases) => phases.tails(x),
         }
     }
 
@@ -151,4 +152,55 @@ fn beta(a: f64, b: f64, x: f64) -> f64 {
     // statrs rounds a tiny argument to zero.
     let ln_beta = libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b);
     (a * x.ln() + b * (-x).ln_1p() - ln_beta).exp() / a * series(|k| x * (a + b + k - 1.0) / (a + k))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Dist;
+    use crate::compile::Source;
+
+    fn dist(text: &str) -> Dist {
+        let net = Source::new("test.spn", format!("transition T: none -> none after {text};")).compile().unwrap();
+        net.model.transitions[0].dist(&[]).unwrap()
+    }
+
+    #[test]
+    fn both_tails_match_high_precision_values() {
+        for line in include_str!("../../../tests/tails.txt").lines().filter(|line| !line.starts_with('#')) {
+            let (text, numbers) = line.split_once("; ").unwrap();
+            let [x, below, above] = numbers.split("; ").map(|number| number.parse().unwrap()).collect::<Vec<f64>>()[..]
+            else {
+                panic!("{line}")
+            };
+            let (dist, close) = (dist(text), |found: f64, wanted: f64| (found / wanted - 1.0).abs() < 1e-10);
+            let found = dist.tails(x);
+            assert!(close(found.0, below) && close(found.1, above), "{line}: {found:?}");
+            assert!(
+                close(dist.cumulative_hazard(x), if below < 0.5 { -(-below).ln_1p() } else { -above.ln() }),
+                "{line}"
+            );
+        }
+    }
+
+    #[test]
+    fn the_hazard_goes_on_where_the_tail_underflows() {
+        // An Erlang of two stages has the tail (1 + x) exp(-x). The normal's is from mpmath.
+        assert!((dist("gamma(shape: 2, rate: 1)").cumulative_hazard(2000.0) - (2000.0 - 2001f64.ln())).abs() < 1e-9);
+        assert!((dist("normal(mean: 100, sd: 1)").cumulative_hazard(150.0) - 1_254.831_361_139_42).abs() < 1e-9);
+    }
+
+    #[test]
+    fn moments_match_their_formulas() {
+        let cases = [
+            ("weibull(shape: 0.5, scale: 4)", 8.0, 320f64.sqrt()),
+            ("lognormal(mean: 4, sd: 1.5)", 4.0, 1.5),
+            ("erlang(stages: 4, mean: 6)", 6.0, 3.0),
+            ("uniform(1, 4)", 2.5, 0.75f64.sqrt()),
+            ("mixture(0.5: deterministic(1), 0.5: deterministic(3))", 2.0, 1.0),
+        ];
+        for (text, mean, sd) in cases {
+            let found = dist(text).moments();
+            assert!((found.0 / mean - 1.0).abs() < 1e-8 && (found.1 / sd - 1.0).abs() < 1e-8, "{text}: {found:?}");
+        }
+    }
 }

@@ -141,3 +141,30 @@ fn components(rows: &[Row]) -> Vec<Vec<u32>> {
     }
     found
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::system::CHANNELS;
+    use super::*;
+
+    /// A loop of two open states that ends in a periodic class a third of the time, and otherwise in a lone state.
+    #[test]
+    fn iteration_alone_finds_every_class() {
+        let mut system = System::new(1);
+        let [a, b, c, d, e] = [(); 5].map(|()| system.add_state());
+        let rows = [
+            (START, vec![(a, 1.0)]),
+            (a, vec![(b, 1.0), (c, 0.5)]),
+            (b, vec![(a, 1.0), (e, 1e9)]),
+            (c, vec![(d, 1.0)]),
+            (d, vec![(c, 3.0)]),
+            (e, vec![]),
+        ];
+        rows.into_iter().for_each(|(state, row)| system.set_row(state, row, f64::from(state != START), 0.0));
+        system.rewards[c as usize][CHANNELS] = 1.0;
+        let limit = solve(&system, 1_000_000, &|| Ok(())).unwrap().unwrap();
+        let average: f64 = limit.classes.iter().map(|class| class.probability * class.rates[CHANNELS]).sum();
+        assert_eq!(limit.classes.len(), 2);
+        assert!((average - 0.75 / 3.0).abs() < 1e-8 && (limit.before[TIME] - 1.0 / 1.5).abs() < 1e-8);
+    }
+}

@@ -15,7 +15,7 @@ use crate::model::{Fault, QuantityKind};
 use system::{AT_EDGE, AT_OLDEST, CHANNELS, DOUBT, ESCAPE, Limit, Row, START, System, TARGET, TIME};
 
 /// How many markings the first cut keeps.
-const FIRST_CUT: usize = 128;
+const FIRST_CUT: usize = 64;
 /// A net is taken to grow without bound if it still presses on the cut with this many states and tokens.
 const MANY_STATES: usize = 200_000;
 const MANY_TOKENS: u32 = 100;
@@ -91,14 +91,18 @@ fn averages(limit: &Limit, program: &Program, lifetime: f64) -> Parts {
         values.push(value);
         // The tail beyond the cut holds about as much as the cut's own states, times the length of the tail.
         from_cut.push(pressure * reach * (program.marking_count() as f64).max(10.0));
-        noise.push(size * limit.error + reach * (10.0 * rate(AT_OLDEST).abs() + lifetime * rate(DOUBT).abs()));
+        noise.push(
+            size * limit.error
+                + reach.min(1e3 * size) * 10.0 * rate(AT_OLDEST).abs()
+                + reach * lifetime * rate(DOUBT).abs(),
+        );
     }
     (values, from_cut, noise, rate(AT_OLDEST).abs(), pressure)
 }
 
 impl Cut {
     pub fn new(program: &mut Program) -> Self {
-        program.explore(4 * FIRST_CUT);
+        program.explore(8 * FIRST_CUT);
         Self { markings: if program.is_complete() { usize::MAX } else { FIRST_CUT }, pressures: Vec::new() }
     }
 

@@ -4,19 +4,20 @@ use super::grid::Grid;
 use super::kernel::FlowGraph;
 use super::ladder::Ladder;
 use super::lattice::Lattice;
+use super::scale::{ORDER, Scale};
 use super::step::Stepper;
 use super::survey::{Span, Survey};
 use crate::diagnostic::join_names;
 use crate::lower::Frames;
 use crate::model::{Fault, Model, Watch};
 use crate::numeric::{rough, short};
-use crate::runtime::control::{Monitor, Stats};
+use crate::runtime::control::{Allowed, Monitor, Stats};
 use crate::runtime::{Options, blame};
 
-/// How much closer the nodes of coarse scales get when they are too far apart.
+/// The error from coarse scales is measured against nodes at least this much further apart.
 pub const DENSER: f64 = 1.35;
 /// The share of an allowed error that coarse scales may take.
-pub const SCALE_SHARE: f64 = 0.4;
+const SCALE_SHARE: f64 = 0.5;
 
 pub struct Engine<'m> {
     pub frames: Frames<'m>,
@@ -60,7 +61,19 @@ impl<'m> Engine<'m> {
         let nodes = self.survey.scales.iter().map(|scale| scale.0.nodes(step, density)).collect();
         let mut stepper = Stepper::new(&mut self.frames, &mut self.flows, Lattice::new(step, grid, nodes), monitor);
         stepper.progress.proxels = self.stats.proxels;
+        let t0 = std::time::Instant::now();
         let result = work(&mut stepper);
+        if std::env::var("DUMP").is_ok() {
+            eprintln!(
+                "DBG h {step:.5} dens {density:.2} nodes {:?} frames {} live {} proxels {} cost {:.1e} t {:?}",
+                self.survey.scales.iter().map(|s| s.0.nodes(step, density).ages.len()).collect::<Vec<_>>(),
+                stepper.frames.len(),
+                stepper.state.len(),
+                stepper.progress.proxels - self.stats.proxels,
+                self.survey.cost(step),
+                t0.elapsed()
+            );
+        }
         let (proxels, met) = (stepper.progress.proxels, stepper.lattice.met);
         self.stats = Stats {
             proxels,
@@ -74,10 +87,26 @@ impl<'m> Engine<'m> {
     }
 
     /// Whether the error from coarse scales, last `measured` at some step, must be measured again at `step`.
+    /// It changes with the step where nodes are about a step apart, and then so does their number.
     pub fn scales_need_measuring(&self, measured: Option<f64>, step: f64) -> bool {
-        !self.survey.scales.is_empty()
-            && measured.is_none_or(|measured| step <= measured / 2.1)
-            && step <= self.ladder.natural_step() * 1.001
+        let count = |scale: &Scale, step: f64| scale.nodes(step, self.density).ages.len() as f64;
+        let changed = |scale: &Scale| {
+            measured.is_none_or(|measured| step <= measured / 1.9 && count(scale, step) > 1.15 * count(scale, measured))
+        };
+        step <= self.ladder.natural_step() * 1.001 && self.survey.scales.iter().any(|scale| changed(&scale.0))
+    }
+
+    /// If the `errors` from coarse scales, each with its channel, are too large, brings the nodes closer and
+    /// starts the ladder again. Returns by how much.
+    pub fn densify(&mut self, errors: impl Iterator<Item = (usize, f64)>, allowed: &Allowed) -> Option<f64> {
+        let excesses = errors
+            .filter(|&(channel, _)| allowed.of(channel) > 0.0)
+            .map(|(channel, error)| error / (SCALE_SHARE * allowed.of(channel)));
+        let ratio =
+            (1.1 * excesses.reduce(f64::max).filter(|&excess| excess > 1.0)?.powf(1.0 / ORDER)).clamp(DENSER, 2.0);
+        self.density *= ratio;
+        self.ladder.restart();
+        Some(ratio)
     }
 
     pub fn blame(&self) -> Vec<String> {
@@ -132,4 +161,10 @@ impl<'m> Engine<'m> {
         }
         Ok(text + "\n" + &crate::lower::print(self.frames, limit, step)?)
     }
+}
+
+/// The error from coarse scales, given the `gap` to a result with nodes `ratio` times as far apart. At the
+/// order of the scheme, this is at least twice the truth.
+pub fn scale_error(gap: f64, ratio: f64) -> f64 {
+    2.0 * gap / ratio.powf(ORDER - 1.0)
 }

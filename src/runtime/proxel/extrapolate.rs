@@ -27,7 +27,7 @@ const RANGES: [f64; 6] = [1.3, 2.6, 5.0, 10.0, 20.0, 40.0];
 const ON_GRID: [(f64, f64, f64); 3] = [(1e-5, 2.0, 1.0), (0.003, 2.0, 0.2), (0.05, 2.0, 0.05)];
 const OFF_GRID: [(f64, f64, f64); 4] = [(1e-4, 2.0, 1.0), (0.01, 2.0, 1.0), (0.3, 2.0, 0.5), (0.3, 1.0, 0.05)];
 /// An exponential of rate q ends the series at h = 2π/q. This weighs the combinations that claim more.
-const PAST_THE_POLE: f64 = 0.02;
+const PAST_THE_POLE: f64 = 1e-6;
 const TERMS: usize = 14;
 
 /// One pass's result for one value.

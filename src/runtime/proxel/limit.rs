@@ -4,7 +4,7 @@
 use hashbrown::HashMap;
 
 use super::block::Position;
-use super::engine::{DENSER, Engine, SCALE_SHARE};
+use super::engine::{DENSER, Engine, scale_error};
 use super::extrapolate::{MOST, Point};
 use super::pass::at;
 use super::step::Stepper;
@@ -35,8 +35,9 @@ struct Explorer {
     system: System,
     proxels: Vec<(FrameId, Position)>,
     numbers: HashMap<(FrameId, Position), u32>,
-    /// For each frame, the oldest age of each fine axis.
-    oldest: HashMap<FrameId, Vec<u32>>,
+    /// For each frame, the oldest age of each fine axis, and whether that is past the end of a delay, where one
+    /// age is as good as another.
+    oldest: HashMap<FrameId, Vec<(u32, bool)>>,
     markings: usize,
     lifetime: f64,
 }
@@ -55,23 +56,32 @@ impl Explorer {
                 continue;
             }
             let oldest = self.oldest.entry(id).or_insert_with(|| {
-                let of_axis = |axis| {
-                    frame.sweeps.iter().filter(move |sweep| sweep.axis == axis).map(|sweep| program.dist(sweep.dist))
+                let of_clock = |clock: usize| match program.clocks[clock]
+                    .as_ref()
+                    .and_then(|plan| plan.dist)
+                    .map(|dist| program.dist(dist))
+                {
+                    Some(dist) if dist.support().1.is_finite() => (dist.support().1, true),
+                    Some(dist) => (dist.age_at_hazard(OLDEST).min(self.lifetime), false),
+                    None => (self.lifetime / 4.0, false),
                 };
-                let age = |axis| {
-                    of_axis(axis)
-                        .filter(|dist| dist.support().1.is_infinite())
-                        .map(|dist| dist.age_at_hazard(OLDEST).min(self.lifetime))
-                        .fold(f64::INFINITY, f64::min)
-                };
-                (0..frame.fine_rank()).map(|axis| (age(axis) / stepper.lattice.step + 2.0) as u32).collect()
+                let of_axis =
+                    |axis| frame.on_axis(axis).map(of_clock).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+                (0..frame.fine_rank())
+                    .map(of_axis)
+                    .map(|(age, is_end)| ((age / stepper.lattice.step + 4.0) as u32, is_end))
+                    .collect()
             });
             stepper.store.for_each(block, |position, mass| {
-                if position.iter().zip(&*oldest).any(|(age, oldest)| age > oldest) {
-                    too_old = true;
-                } else if mass.abs() > RAREST {
-                    let number = self.numbers.entry((id, position.clone())).or_insert_with(|| {
-                        self.proxels.push((id, position.clone()));
+                let mut position = position.clone();
+                for (age, &(oldest, is_end)) in
+                    position.iter_mut().zip(&*oldest).filter(|(age, oldest)| **age > oldest.0)
+                {
+                    (*age, too_old) = (oldest, too_old || !is_end);
+                }
+                if mass.abs() > RAREST {
+                    let number = self.numbers.entry((id, position)).or_insert_with_key(|proxel| {
+                        self.proxels.push(proxel.clone());
                         self.system.add_state()
                     });
                     row.push((*number, mass));
@@ -198,14 +208,8 @@ impl<'m> LongRun<'m> {
 
 impl Solver for LongRun<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
-        let errors = self.scale_error.iter().flat_map(|measured| measured.1.iter().enumerate());
-        if errors
-            .into_iter()
-            .any(|(channel, &error)| allowed.of(channel) > 0.0 && error > SCALE_SHARE * allowed.of(channel))
-        {
-            self.engine.density *= DENSER;
-            self.engine.ladder.restart();
-        }
+        self.engine
+            .densify(self.scale_error.iter().flat_map(|measured| measured.1.iter().copied().enumerate()), allowed);
         let (step, fresh) =
             self.engine.fixed_step.map_or_else(|| self.engine.ladder.descend(&self.engine.survey), |step| (step, true));
         let reading = self.pass(step, self.engine.density, allowed.tolerance, monitor)?;
@@ -214,11 +218,10 @@ impl Solver for LongRun<'_> {
         }
         if self.engine.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
             let sparse = self.pass(step, self.engine.density / DENSER, allowed.tolerance, monitor)?;
-            let gaps = reading
-                .values
-                .iter()
-                .zip(&sparse.values)
-                .map(|(dense, sparse)| if dense == sparse { 0.0 } else { (dense - sparse).abs() });
+            let gaps =
+                reading.values.iter().zip(&sparse.values).map(|(dense, sparse)| {
+                    if dense == sparse { 0.0 } else { scale_error((dense - sparse).abs(), DENSER) }
+                });
             self.scale_error = Some((step, gaps.collect()));
         }
         self.readings.push((step, reading));

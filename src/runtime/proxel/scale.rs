@@ -10,6 +10,10 @@
 use crate::model::dist::Dist;
 
 const POINTS: usize = 6;
+/// The power of the spacing that the error falls with.
+pub const ORDER: f64 = 5.0;
+/// Next to a singular density, the error is this many times what a smooth function's differences would suggest.
+const SINGULAR: f64 = 30.0;
 /// A scale with more nodes than this is never chosen, so they need not be counted.
 pub const MAX_NODES: usize = 20_000;
 /// How much the spacing may grow over a distance of its own length.
@@ -21,13 +25,15 @@ pub struct Scale {
     /// Ages in order, each with the spacing there. Up to the first, the last corner, every step has a node.
     /// The last is the oldest that needs one.
     spacings: Vec<(f64, f64)>,
-    /// Whether that age is the horizon, and not one that clocks hardly ever reach.
-    to_horizon: bool,
+    horizon: f64,
+    /// The power of the first spacing that the error near age zero falls with.
+    order_at_zero: f64,
 }
 
 /// The first node holds the clocks that are one step old, whose early chance is unlike any other's.
 pub struct Nodes {
     pub ages: Vec<f64>,
+    /// Whether the last lies at the horizon, and not at an age that clocks hardly ever reach.
     to_horizon: bool,
 }
 
@@ -62,7 +68,8 @@ impl Scale {
                 // Far wider stencils would step over the whole distribution and see nothing of it.
                 *spacing = spacing.min(*age + aheads[2]);
                 let start = |spacing: f64| (*age - 2.5 * spacing).max(smooth_from);
-                let weight = dist.tails(*age).1;
+                let weight = dist.tails(*age).1
+                    * if *age == smooth_from && !dist.fractional_powers().is_empty() { SINGULAR } else { 1.0 };
                 while *spacing > shortest
                     && aheads.iter().any(|&ahead| weight * roughness(dist, start(*spacing), *spacing, ahead) > allowed)
                 {
@@ -78,7 +85,11 @@ impl Scale {
         {
             spacings[to].1 = spacings[to].1.min(spacings[from].1 + GRADING * (spacings[to].0 - spacings[from].0).abs());
         }
-        Self { spacings, to_horizon: reach > horizon }
+        Self {
+            spacings,
+            horizon,
+            order_at_zero: dists.iter().flat_map(|dist| dist.fractional_powers()).fold(ORDER, f64::min).max(1.0),
+        }
     }
 
     fn spacing(&self, age: f64) -> f64 {
@@ -95,14 +106,18 @@ impl Scale {
     /// The nodes for a step size, `density` times as close as the scale asks.
     pub fn nodes(&self, step: f64, density: f64) -> Nodes {
         let (mut ages, mut age) = (vec![step], 2.0 * step);
-        while ages[ages.len() - 1] < self.end() || ages.len() <= POINTS {
+        let first = self.spacings[0].1 * density.powf(1.0 - ORDER / self.order_at_zero);
+        // Closer nodes reach further too, so that comparing two densities also tests what the last node cuts off.
+        let end = (self.end() * (1.35 * density).sqrt().max(1.0)).min(self.horizon);
+        while ages[ages.len() - 1] < end || ages.len() <= POINTS {
             if ages.len() > MAX_NODES {
                 break;
             }
             ages.push(age);
-            age += (self.spacing(age) / density).max(step);
+            let graded = first + GRADING * (age - self.spacings[0].0).max(0.0);
+            age += (self.spacing(age).min(graded) / density).max(step);
         }
-        Nodes { ages, to_horizon: self.to_horizon }
+        Nodes { ages, to_horizon: end == self.horizon }
     }
 }
 

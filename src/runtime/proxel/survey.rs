@@ -151,8 +151,8 @@ impl Survey {
                 Scale::new(
                     &dists,
                     if self.span == Span::LongRun { f64::INFINITY } else { self.horizon },
-                    tolerance.min(1e-3),
-                    1e-3 * tolerance,
+                    0.1 * tolerance.min(1e-3),
+                    if self.span == Span::LongRun { 1e-6 } else { 1e-2 } * tolerance,
                 ),
                 clocks,
             )

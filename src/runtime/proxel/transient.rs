@@ -1,6 +1,6 @@
 //! Values over time: passes at ever finer steps, until extrapolation meets the tolerance.
 
-use super::engine::{DENSER, Engine, SCALE_SHARE};
+use super::engine::{DENSER, Engine, scale_error};
 use super::extrapolate::{MOST, Point};
 use super::pass::{self, Trace, at};
 use super::readout::{Reading, Readout, width};
@@ -71,10 +71,13 @@ impl<'m> Transient<'m> {
         self.budget.adapt(last.lost, &sensitivities, allowed)
     }
 
-    /// Solves again with fewer nodes. The difference is several times the error from the nodes in use.
-    fn measure_scale_error(&mut self, monitor: &dyn Monitor) -> Result<(), Halt> {
+    /// Compares the last pass with one that has fewer nodes: `earlier`, with its ratio, if that is close enough.
+    fn measure_scale_error(&mut self, earlier: Option<(Trace, f64)>, monitor: &dyn Monitor) -> Result<(), Halt> {
         let (Some(dense), grid) = (self.traces.last().cloned(), self.engine.ladder.grid.clone()) else { return Ok(()) };
-        let sparse = self.pass(dense.step, self.engine.density / DENSER, monitor)?;
+        let (sparse, ratio) = match earlier.filter(|earlier| earlier.0.step == dense.step && earlier.1 < 1.3 * DENSER) {
+            Some(earlier) => earlier,
+            None => (self.pass(dense.step, self.engine.density / DENSER, monitor)?, DENSER),
+        };
         let channels = 0..self.engine.frames.program.channel_count();
         let at_time = |&time: &f64| {
             let readout = (time > 0.0).then(|| Readout::new(&dense, &grid, time, width(&grid, time, dense.step)));
@@ -100,17 +103,11 @@ impl<'m> Transient<'m> {
                 .map(|other| share(other) * (pairs[other][channel].0 - pairs[other][channel].1).abs())
                 .fold(0.0, f64::max)
         };
-        let errors =
-            (0..pairs.len()).map(|time| channels.clone().map(|channel| error(time, channel)).collect()).collect();
+        let errors = (0..pairs.len())
+            .map(|time| channels.clone().map(|channel| scale_error(error(time, channel), ratio)).collect())
+            .collect();
         self.scale_error = Some((dense.step, errors));
         Ok(())
-    }
-
-    fn nodes_are_too_few(&self, allowed: &Allowed) -> bool {
-        let errors = self.scale_error.iter().flat_map(|measured| &measured.1);
-        errors
-            .flat_map(|errors| errors.iter().enumerate())
-            .any(|(channel, &error)| error > SCALE_SHARE * allowed.of(channel) && allowed.of(channel) > 0.0)
     }
 
     /// Brings the estimates up to date with the passes. An older one stays until the new one has an error.
@@ -182,12 +179,16 @@ impl Solver for Transient<'_> {
         if let Some(step) = self.engine.fixed_step {
             return self.solve_once(step, allowed, monitor);
         }
-        let mut again = self.adapt_budget(allowed);
-        if self.nodes_are_too_few(allowed) {
-            (self.engine.density, again) = (self.engine.density * DENSER, true);
-        }
-        if again {
+        let errors = self
+            .scale_error
+            .iter()
+            .flat_map(|measured| &measured.1)
+            .flat_map(|errors| errors.iter().copied().enumerate());
+        let mut earlier =
+            self.engine.densify(errors, allowed).and_then(|ratio| Some((self.traces.first()?.clone(), ratio)));
+        if self.adapt_budget(allowed) {
             self.engine.ladder.restart();
+            earlier = None;
         }
         let (step, fresh) = self.engine.ladder.descend(&self.engine.survey);
         let trace = self.pass(step, self.engine.density, monitor)?;
@@ -197,7 +198,7 @@ impl Solver for Transient<'_> {
         self.traces.push(trace);
         self.traces.drain(..self.traces.len().saturating_sub(MOST));
         if self.engine.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
-            self.measure_scale_error(monitor)?;
+            self.measure_scale_error(earlier, monitor)?;
         }
         self.read_out();
         Ok(true)

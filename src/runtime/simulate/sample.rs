@@ -45,6 +45,8 @@ pub fn delay(dist: &Dist, random: &mut Random) -> (f64, bool) {
         Dist::Truncated { ref inner, min, max } => {
             (0..30).map(|_| delay(inner, random).0).find(|delay| (min..=max).contains(delay))
         }
+        Dist::Phases(ref phases) => pick(phases.entry.iter().copied().zip(0..), random)
+            .map(|first| phases.rates[first..].iter().map(|rate| exponential(random) / rate).sum()),
         _ => None,
     };
     (drawn.unwrap_or_else(|| dist.age_at_hazard(exponential(random))), false)

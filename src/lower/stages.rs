@@ -1,0 +1,95 @@
+//! Delays made of exponential phases. Each one's present phase is kept as if it were one more place, so they
+//! need no clock, and every solver sees only exponentials.
+
+use std::sync::Arc;
+
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::dist::{Dist, PhaseType};
+use crate::model::{Fault, Memory, Model, TransitionId};
+
+/// The most ways in which the delays that start at one instant may pick their first phases.
+const MAX_ENTRIES: usize = 1 << 18;
+/// Erlang delays are solved as phases if the numbers of their stages multiply to no more than this.
+const FEW_STAGES: f64 = 20_000.0;
+
+/// After the places come the phases of these transitions, counted from 1. A delay that has not begun is at 0.
+#[derive(Default)]
+pub struct Stages {
+    pub staged: Vec<(TransitionId, Arc<PhaseType>)>,
+    places: usize,
+}
+
+impl Stages {
+    /// With `erlangs`, gamma delays of whole shape count too, provided that no clock is then left.
+    pub fn new(model: &Model, erlangs: bool) -> Self {
+        let delays = || {
+            model
+                .transitions
+                .iter()
+                .enumerate()
+                .filter_map(|(id, own)| Some((id, own.delay.as_ref().filter(|delay| !delay.is_exponential())?)))
+        };
+        let stages = |dist: Option<&Dist>| match dist? {
+            Dist::Gamma { shape, .. } if shape.fract() == 0.0 => Some(*shape),
+            Dist::Phases(_) | Dist::Fixed(0.0) => Some(1.0),
+            _ => None,
+        };
+        let erlangs = erlangs
+            && delays()
+                .map(|(_, delay)| stages(delay.constant()))
+                .product::<Option<f64>>()
+                .is_some_and(|product| product <= FEW_STAGES);
+        let staged = delays().filter_map(|(id, delay)| match *delay.constant()? {
+            Dist::Phases(ref phases) => Some((id, phases.clone())),
+            Dist::Gamma { shape, rate } if erlangs => Some((id, Arc::new(PhaseType::erlang(shape as usize, rate)))),
+            _ => None,
+        });
+        Self { staged: staged.collect(), places: model.places.len() }
+    }
+
+    /// Where a transition's phase is kept, and its phases.
+    pub fn of(&self, id: TransitionId) -> Option<(usize, &PhaseType)> {
+        let index = self.staged.binary_search_by_key(&id, |staged| staged.0).ok()?;
+        Some((self.places + index, &self.staged[index].1))
+    }
+
+    /// What becomes of the phases in a tangible marking that a firing has led to, past the `restarts` on the way.
+    pub fn enter(
+        &self,
+        model: &Model,
+        mut tokens: Vec<u32>,
+        restarts: &[TransitionId],
+    ) -> Result<Vec<(f64, Vec<u32>)>, Fault> {
+        let mut starting = Vec::new();
+        for (slot, (id, phases)) in (self.places..).zip(&self.staged) {
+            let transition = &model.transitions[*id];
+            let enabled = transition.is_enabled(&tokens)?;
+            if restarts.contains(id) || !enabled && transition.memory != Memory::Age {
+                tokens[slot] = 0;
+            }
+            starting.extend((enabled && tokens[slot] == 0).then_some((slot, phases, transition.span)));
+        }
+        let mut ways = vec![(1.0, tokens)];
+        for (slot, phases, span) in starting {
+            if ways.len() * phases.entry.iter().filter(|&&entry| entry > 0.0).count() > MAX_ENTRIES {
+                let fault = Diagnostic::new(
+                    Code::Limit,
+                    "too many delays with phases start at once",
+                    span,
+                    "this is one of them",
+                );
+                return Err(Box::new(fault.hint(format!(
+                    "they can start in more than {MAX_ENTRIES} ways; use fewer phases, or `--method simulate`"
+                ))));
+            }
+            let entries = || (1..).zip(&phases.entry).filter(|entry| *entry.1 > 0.0);
+            let enter = |(probability, tokens): &(f64, Vec<u32>), (phase, entry): (u32, &f64)| {
+                let mut tokens = tokens.clone();
+                tokens[slot] = phase;
+                (probability * entry, tokens)
+            };
+            ways = ways.iter().flat_map(|way| entries().map(|entry| enter(way, entry))).collect();
+        }
+        Ok(ways)
+    }
+}
