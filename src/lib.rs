@@ -21,9 +21,11 @@
 
 mod check;
 #[doc(hidden)]
+#[allow(clippy::disallowed_methods)]
 pub mod cli;
 mod compile;
 mod diagnostic;
+#[allow(clippy::disallowed_methods)]
 mod disk;
 mod lint;
 mod lower;

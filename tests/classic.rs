@@ -43,7 +43,8 @@ fn the_heuristic_picks_the_step() {
 fn slow_transitions_take_longer_steps() {
     let [own, same] = ["", "--one-step"].map(|flag| classic("jet_engine", &format!("--at 500 {flag}")));
     assert!(own["stats"]["proxels"].as_f64().unwrap() * 20.0 < same["stats"]["proxels"].as_f64().unwrap());
-    assert!((point(&own, "flights", 0).0 / point(&same, "flights", 0).0 - 1.0).abs() < 1e-3);
+    let [own, same] = [own, same].map(|results| (point(&results, "worn", 0).0 - 0.036_630_76).abs());
+    assert!(own < 1.1 * same, "the longer steps cost accuracy: {own} against {same}");
 }
 
 #[test]

@@ -54,6 +54,16 @@ fn a_delay_with_no_mean_has_no_long_run() {
     let model = "place A = 1, B; transition Go: A -> B after pareto(shape: 0.8, scale: 1); transition Back: B -> A after deterministic(1);
         measure a = steady(mean(#A));";
     spn_on(model, "run model.spn").exits(1).says("has no finite mean");
+    let mean_time = |shape: &str| {
+        spn_on(
+            &model.replace("0.8", shape).replace("steady(mean(#A))", "time_to(#B == 1)"),
+            "run model.spn --format json --tol 1e-3",
+        )
+        .json()
+    };
+    assert_eq!(mean_time("0.8")["measures"][0]["points"][0]["infinite"], true);
+    let (value, error) = point(&mean_time("1.2"), "a", 0);
+    assert!((value - 6.0).abs() <= error.unwrap(), "{value}");
 }
 
 #[test]
@@ -155,4 +165,12 @@ fn a_closed_pipe_is_no_failure() {
     drop(reader);
     let output = command(ROOT.as_ref(), "run tests/corpus/tandem.spn --markings").stdout(writer).output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
+}
+
+#[test]
+fn one_measure_can_be_asked_for() {
+    let results = spn("run examples/two_servers.spn --at 1 --measure full --format json").json();
+    assert_eq!(results["measures"].as_array().unwrap().len(), 1);
+    assert_eq!(results["measures"][0]["name"], "full");
+    spn("run examples/two_servers.spn --measure ful").exits(2).says("no measure `ful`").says("`full`");
 }

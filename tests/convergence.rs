@@ -8,7 +8,7 @@ fn halving_the_step_quarters_the_error() {
     let cases = [
         ("two_servers", "waiting", 1.0, 0.0125),
         ("md1k", "jobs", 5.0, 0.0625),
-        ("shared_crew", "repairs", 2.0, 0.025),
+        ("shared_crew", "repairs", 2.0, 0.00625),
         ("three_states", "in_b", 10.0, 0.05),
         ("inspection", "up", 20.0, 0.125),
         ("preempt_resume", "done", 3.0, 0.0625),

@@ -1,6 +1,6 @@
 //! Every reference model, held to its known values and to its own stated errors.
 
-use crate::support::solve;
+use crate::support::{point, solve, spn_on};
 
 /// A known value.
 pub struct Known {
@@ -87,9 +87,9 @@ corpus! {
 
 #[test]
 fn with_one_step_for_all_clocks() {
-    ["three_states", "shared_crew", "fast_switchover"]
+    ["three_states", "shared_crew", "fast_switchover", "two_cycles"]
         .into_iter()
-        .for_each(|model| holds(model, 1e-4, "--one-step --no-stages"));
+        .for_each(|model| holds(model, 1e-4, "--one-step --no-stages --whole"));
 }
 
 /// A slower algorithm shows here as a diff, with no stopwatch. Two digits leave room for another processor's rounding.
@@ -117,4 +117,31 @@ fn effort() {
         )
     };
     insta::assert_snapshot!(models.iter().map(line).collect::<String>());
+}
+
+/// A hundred units that share nothing would have 2^100 markings if they were solved together.
+#[test]
+fn independent_parts_are_solved_apart() {
+    let model = "place Up[i in 0..100] = 1;
+        transition Fail[i in 0..100]: Up[i] -> none after weibull(shape: 2, scale: 1 + i / 10);
+        measure all_up = probability(all(i in 0..5, #Up[i] == 1));
+        measure either = probability(#Up[0] + #Up[10] > 0);
+        measure first_lost = reached(#Up[0] == 0);
+        measure failures = count(Fail[3]);";
+    let results = spn_on(model, "run model.spn --at 1 --format json").json();
+    let up = |unit: i32| (-(1.0 + f64::from(unit) / 10.0).powi(-2)).exp();
+    let truths = [
+        ("all_up", (0..5).map(up).product()),
+        ("either", 1.0 - (1.0 - up(0)) * (1.0 - up(10))),
+        ("first_lost", 1.0 - up(0)),
+        ("failures", 1.0 - up(3)),
+    ];
+    for (measure, truth) in truths {
+        let (value, error) = point(&results, measure, 0);
+        assert!(
+            (value - truth).abs() <= error.unwrap() && error.unwrap() <= 1e-4 * truth,
+            "{measure}: {value}, not {truth}"
+        );
+    }
+    assert_eq!(results["stats"]["markings"], 2);
 }

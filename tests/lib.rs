@@ -1,5 +1,7 @@
 //! Every suite, linked as one binary.
 
+#![allow(clippy::disallowed_methods)]
+
 mod classic;
 mod cli;
 mod convergence;

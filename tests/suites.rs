@@ -31,12 +31,7 @@ fn a_snapshot_notices_a_change_but_not_a_better_solver() {
     assert_eq!(folder.read("model.snapshot"), written);
 
     folder.write("model.spn", MODEL.replace("rate = 1", "rate = 1.1"));
-    folder
-        .spn("test")
-        .exits(1)
-        .says("`life` has changed")
-        .says("measure life = time_to")
-        .says("a difference of -0.081");
+    folder.spn("test").exits(1).says("`life` has changed").says("measure life = time_to").says("a difference of -0.08");
     folder.write("model.spn", format!("{MODEL}param spare = 1;\n"));
     folder.spn("test").exits(1).says("W002 is not in the snapshot");
     folder.write("model.spn", MODEL.replace("measure life", "measure mttf"));

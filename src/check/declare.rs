@@ -6,7 +6,7 @@ use super::scope::{Definition, EntryId, Scope, ScopeId, State};
 use super::value::{Scalar, Type, Value, Want};
 use super::{Checked, Checker, Files, Invalid};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::{self, MAX_TOKENS, ParamKind, PlaceId, TransitionId};
+use crate::model::{self, MAX_TOKENS, PlaceId, TransitionId};
 use crate::source::Span;
 use crate::syntax::tree::{self, ItemKind};
 
@@ -272,14 +272,6 @@ impl<'a> Checker<'a> {
                             span: name.span,
                             expr: scalar.expr,
                         });
-                    }
-                    (_, Value::Scalar(scalar)) if self.scopes[scope].nesting == 0 => {
-                        let kind = match scalar.ty {
-                            Type::Int => ParamKind::Int,
-                            Type::Real => ParamKind::Real,
-                            Type::Bool => ParamKind::Bool,
-                        };
-                        self.model.params.push(model::Param { name: full, value: scalar.expr.eval(&[]), kind, doc });
                     }
                     _ => {}
                 }

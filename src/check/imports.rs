@@ -67,7 +67,7 @@ impl Reader<'_> {
 
     fn follow(&mut self, import: &Import, from: usize, span: Span) -> Result<usize, Box<Diagnostic>> {
         let (path, built_in) = match import {
-            Import::File(name, _) => (tidy(&self.parsed[from].path.parent().unwrap_or(Path::new("")).join(name)), None),
+            Import::File(name) => (tidy(&self.parsed[from].path.parent().unwrap_or(Path::new("")).join(name)), None),
             Import::Library(names) => library(names).map(|(name, text)| (stdlib::path(name), Some(text)))?,
         };
         if let Some(known) = self.parsed.iter().position(|file| file.path == path) {
@@ -127,7 +127,7 @@ fn tidy(path: &Path) -> PathBuf {
         match part {
             Component::CurDir => {}
             Component::ParentDir if matches!(tidy.components().next_back(), Some(Component::Normal(_))) => {
-                drop(tidy.pop())
+                tidy.pop();
             }
             _ => tidy.push(part),
         }

@@ -20,9 +20,7 @@ mod value;
 
 use std::collections::{BTreeMap, HashSet};
 
-pub use call::{AGGREGATES, FUNCTIONS};
 pub use imports::Files;
-pub use measure::MEASURES;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Model, TransitionId};

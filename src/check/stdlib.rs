@@ -27,6 +27,7 @@ pub fn home_of(name: &str) -> Option<&'static str> {
 
 /// `docs/stdlib.md` is made from the libraries' doc comments. `SPN_UPDATE_DOCS=1 cargo test` writes it.
 #[cfg(test)]
+#[allow(clippy::disallowed_methods)]
 mod reference {
     use crate::source::{FileId, Span};
     use crate::syntax::tree::{Item, ItemKind, Module};

@@ -80,6 +80,9 @@ pub struct SolveFlags {
     /// Keep clocks for Erlang delays, even where their stages would give an exact answer
     #[arg(long)]
     no_stages: bool,
+    /// Solve the net in one piece, even where its parts are independent
+    #[arg(long)]
+    whole: bool,
     /// The algorithm
     #[arg(long, value_enum, default_value = "proxel")]
     method: MethodName,
@@ -183,6 +186,7 @@ impl SolveFlags {
             step: self.step.map(|time| time.in_unit_of(net)).transpose()?,
             clock_steps: !self.one_step,
             exact_stages: !self.no_stages,
+            split: !self.whole,
             ..defaults
         };
         if let Some((until, late)) =

@@ -4,9 +4,9 @@ use clap::Args;
 
 use super::flags::{Format, ModelFlags, SolveFlags};
 use super::verify::{self, Opinion};
-use super::{Exit, Outcome, console};
+use super::{Exit, Outcome, budget, console};
 use crate::compile::{Error, Net};
-use crate::diagnostic::{counted, join};
+use crate::diagnostic::{counted, join, join_names};
 use crate::numeric::{rough, short};
 use crate::report::{data, sketch::sketch, table};
 use crate::runtime::{Method, Options, Results, Stop};
@@ -23,6 +23,9 @@ pub struct Run {
     /// How to print the results; the table shows only digits that the error supports
     #[arg(long, value_enum, default_value = "table")]
     format: Format,
+    /// Solve only this measure; repeat for several
+    #[arg(long, value_name = "NAME")]
+    measure: Vec<String>,
     /// Also report each marking's probability
     #[arg(long)]
     markings: bool,
@@ -35,7 +38,8 @@ pub struct Run {
 
 impl Run {
     pub fn run(self) -> Outcome {
-        let net = self.model.compile()?;
+        let mut net = self.model.compile()?;
+        keep_measures(&mut net, &self.measure)?;
         let width = console::width().filter(|_| self.format == Format::Table);
         let options = Options { markings: self.markings, curves: width.is_some(), ..self.solve.options(&net)? };
         if self.markings && options.report_times(net.model.horizon).is_none() {
@@ -59,6 +63,7 @@ impl Run {
         match self.format {
             Format::Json => {
                 let mut json = data::json(&results, &net.model, seconds);
+                json["stats"]["peak_memory"] = budget::peak_memory().into();
                 opinion.iter().for_each(|opinion| json["verify"] = opinion.json());
                 console::print_json(&json)?;
             }
@@ -84,6 +89,16 @@ impl Run {
             _ => exit,
         })
     }
+}
+
+fn keep_measures(net: &mut Net, names: &[String]) -> Result<(), Error> {
+    let measures = &mut net.model.measures;
+    if let Some(name) = names.iter().find(|name| measures.iter().all(|measure| measure.name != **name)) {
+        let known = join_names(measures.iter().take(20).map(|measure| &measure.name), "and");
+        return Err(Error::usage(format!("the model has no measure `{name}`; it has {known}")));
+    }
+    measures.retain(|measure| names.is_empty() || names.contains(&measure.name));
+    Ok(())
 }
 
 /// What the numbers do not say for themselves.

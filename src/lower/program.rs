@@ -415,17 +415,16 @@ impl<'m> Program<'m> {
     }
 
     /// Lowers markings breadth first, whether or not timing lets the net reach them, until `limit` are done.
-    /// A fault is passed over: it counts only if probability gets there.
-    pub fn explore(&mut self, limit: usize) {
-        let mut marking = 0;
+    /// A fault is passed over, since it counts only if probability gets there. Returns whether there was none.
+    pub fn explore(&mut self, limit: usize) -> bool {
+        let (mut marking, mut sound) = (0, true);
         while marking < self.marking_count().min(limit) && !self.has_explored_enough(limit) {
-            for number in self.lower(marking as MarkingId).unwrap_or_default() {
-                if !self.has_explored_enough(limit) {
-                    self.edge(marking as MarkingId, number).ok();
-                }
+            for number in self.lower(marking as MarkingId).inspect_err(|_| sound = false).unwrap_or_default() {
+                sound &= self.has_explored_enough(limit) || self.edge(marking as MarkingId, number).is_ok();
             }
             marking += 1;
         }
+        sound
     }
 
     /// Whether lowering has done as much work as a look at `limit` markings is worth.

@@ -35,9 +35,11 @@ pub struct Game<'m> {
     pub fired: Vec<Cell<bool>>,
 }
 
+/// A probability, a tangible marking, and the clocks restarted on the way.
+type Ending = (f64, Vec<u32>, Vec<TransitionId>);
+
 pub struct Settled {
-    /// Each probability, tangible marking, and set of clocks restarted on the way.
-    pub outcomes: SmallVec<[(f64, Vec<u32>, Vec<TransitionId>); 1]>,
+    pub outcomes: SmallVec<[Ending; 1]>,
     pub impulses: Vec<(usize, f64)>,
 }
 

@@ -203,13 +203,23 @@ impl Expr {
 
     /// The expression with the marking's counts filled in.
     pub fn in_marking(&self, tokens: &[u32]) -> Self {
-        let fill = |expr: &Expr| expr.in_marking(tokens);
+        self.substitute(&|place| Some(Self::constant(tokens[place].into())), &|_| None)
+    }
+
+    /// The expression with some of its places and variables replaced.
+    pub fn substitute(
+        &self,
+        tokens: &impl Fn(PlaceId) -> Option<Self>,
+        variables: &impl Fn(usize) -> Option<Self>,
+    ) -> Self {
+        let fill = |expr: &Expr| expr.substitute(tokens, variables);
         match self.kind() {
-            Kind::Tokens(place) => Self::constant(f64::from(tokens[*place])),
-            Kind::Unary(op, operand) if self.reads_marking() => Self::unary(*op, fill(operand)),
-            Kind::Binary(op, left, right) if self.reads_marking() => Self::binary(*op, fill(left), fill(right)),
-            Kind::If(a, b, c) if self.reads_marking() => Self::choice(fill(a), fill(b), fill(c)),
-            _ => self.clone(),
+            Kind::Constant(_) => self.clone(),
+            Kind::Tokens(place) => tokens(*place).unwrap_or_else(|| self.clone()),
+            Kind::Variable(index) => variables(*index).unwrap_or_else(|| self.clone()),
+            Kind::Unary(op, operand) => Self::unary(*op, fill(operand)),
+            Kind::Binary(op, left, right) => Self::binary(*op, fill(left), fill(right)),
+            Kind::If(a, b, c) => Self::choice(fill(a), fill(b), fill(c)),
         }
     }
 

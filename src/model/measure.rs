@@ -80,6 +80,10 @@ pub struct Watch {
 }
 
 impl QuantityKind {
+    pub fn is_cumulative(self) -> bool {
+        matches!(self, Self::Total | Self::Average | Self::Steady)
+    }
+
     pub fn is_timeless(self) -> bool {
         matches!(self, Self::Steady | Self::TimeTo)
     }

@@ -18,11 +18,11 @@ use expr::Expr;
 pub type PlaceId = usize;
 pub type TransitionId = usize;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Model {
     pub places: Vec<Place>,
     pub transitions: Vec<Transition>,
-    pub params: Vec<Param>,
+
     pub rewards: Vec<Reward>,
     pub quantities: Vec<Quantity>,
     pub measures: Vec<Measure>,
@@ -45,35 +45,20 @@ impl Formula {
     }
 }
 
-#[derive(Debug)]
-pub struct Param {
-    pub name: String,
-    pub value: f64,
-    pub kind: ParamKind,
-    pub doc: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ParamKind {
-    Int,
-    Real,
-    Bool,
-}
-
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Place {
     pub name: String,
     pub initial: u32,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Arc {
     pub place: PlaceId,
     pub count: Formula,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Transition {
     pub name: String,
     pub span: Span,

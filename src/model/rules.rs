@@ -174,7 +174,7 @@ impl Model {
     }
 
     /// Adds to a fault the `firings` that lead to it from the start, and the marking where they end.
-    pub fn locate(&self, fault: Fault, firings: &[TransitionId]) -> Fault {
+    pub fn locate(&self, mut fault: Fault, firings: &[TransitionId]) -> Fault {
         let (mut tokens, mut after) = (self.initial_tokens(), Vec::new());
         for &id in firings {
             if self.transitions[id].fire(&tokens, &mut after).is_ok() {
@@ -185,7 +185,8 @@ impl Model {
             [] => "that is the initial marking".to_string(),
             _ => format!("reached by firing {}", self.describe_firings(firings)),
         };
-        Box::new(fault.note(format!("in the marking `{}`", self.describe(&tokens))).note(way))
+        *fault = fault.note(format!("in the marking `{}`", self.describe(&tokens))).note(way);
+        fault
     }
 
     /// `Arrive (3 times), Serve`, shortened in the middle if it is long.

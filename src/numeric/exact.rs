@@ -68,7 +68,7 @@ mod tests {
     fn divisors_of_decimals_and_thirds() {
         assert_eq!(common_divisor(0.7, 0.3), Some(0.1));
         assert_eq!(common_divisor(1.0 / 3.0, 0.5), Some(1.0 / 6.0));
-        assert_eq!(common_divisor(0.70711, 0.31416), Some(1e-5));
+        assert_eq!(common_divisor(0.81721, 0.27436), Some(1e-5));
         assert_eq!(common_divisor(1.0, 2f64.sqrt()), None);
         assert_eq!((multiple(0.7, 0.1), multiple(0.75, 0.1), multiple(0.0, 0.1)), (Some(7), None, Some(0)));
     }

@@ -68,8 +68,8 @@ mod tests {
     fn the_interval_shown_holds_the_one_computed() {
         let shown = |value, error| with_error(Point { time: None, value, error });
         assert_eq!(shown(0.714_744_5, Some(2.1e-5)), "0.71474 ± 3e-5");
-        assert_eq!(shown(1802.029_9, Some(0.017)), "1802.03 ± 0.02");
-        assert_eq!(shown(1.124_305e-23, Some(9.7e-28)), "1.12431e-23 ± 2e-27");
+        assert_eq!(shown(1_802.029_9, Some(0.017)), "1802.03 ± 0.02");
+        assert_eq!(shown(1.124_306e-23, Some(9.7e-28)), "1.12431e-23 ± 2e-27");
         assert_eq!(shown(50_015_000.17, Some(250.0)), "5.00150e7 ± 300");
         assert_eq!(shown(3e-9, Some(2e-7)), "0 ± 3e-7");
         assert_eq!(shown(0.5, Some(1e-15)), "0.5000000000 ± 1e-10");

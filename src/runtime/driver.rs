@@ -1,46 +1,18 @@
-//! Error control: splits the measures' quantities among solvers, and refines those until every measure is
-//! within the tolerance or a budget runs out.
+//! Error control: refines the solvers until every measure is within the tolerance or a budget runs out.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::ops::Range;
+use std::collections::{BTreeMap, HashMap};
 
-use super::classic::Classic;
-use super::control::{Allowed, Estimate, Halt, Monitor, NEGLIGIBLE, Solver, Stats, Stop};
-use super::longrun::MarkovLimit;
-use super::markov::Markov;
-use super::proxel::{LongRun, Transient};
-use super::simulate::Simulator;
+use super::control::{Allowed, Estimate, Halt, Monitor, NEGLIGIBLE, Stats, Stop};
+use super::split::Parts;
+use super::tasks::{self, Channels, Question, Task};
 use super::{Method, Options, Point, Results, Series};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::lower::Program;
 use crate::model::expr::Kind;
 use crate::model::interval::Interval;
-use crate::model::{Channel, Fault, Measure, Model, QuantityId, QuantityKind, RewardId, Watch};
+use crate::model::{Fault, Measure, Model, QuantityId, QuantityKind};
 
-/// Report times this far apart get passes of their own, so that an early one does not force a small step on all.
-const SPREAD: f64 = 40.0;
-/// How many points a chain is solved at for plots.
-const CURVE_POINTS: usize = 100;
 /// Near rounding level, this many passes with no gain end the attempt.
 const PATIENCE: usize = 4;
-
-/// Quantities with the same question share a solver.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Question {
-    OverTime,
-    Reached(RewardId),
-    Steady,
-    TimeTo(RewardId),
-}
-
-struct Task<'m> {
-    solver: Box<dyn Solver + 'm>,
-    question: Question,
-    /// The report times that it covers.
-    times: Range<usize>,
-    channels: usize,
-    exhausted: bool,
-}
 
 struct Driver<'a> {
     model: &'a Model,
@@ -48,8 +20,7 @@ struct Driver<'a> {
     options: &'a Options,
     times: Vec<f64>,
     tasks: Vec<Task<'a>>,
-    /// Each quantity's question and channel.
-    channels: HashMap<QuantityId, (Question, usize)>,
+    channels: Channels,
     bounds: HashMap<QuantityId, Interval>,
 }
 
@@ -62,7 +33,8 @@ struct Needs {
 }
 
 pub fn solve(model: &Model, measures: &[Measure], options: &Options, monitor: &dyn Monitor) -> Result<Results, Fault> {
-    let mut driver = Driver::new(model, measures, options)?;
+    let parts = Parts::new(model, measures, options);
+    let mut driver = Driver::new(&parts, options)?;
     let stop = match driver.run(monitor) {
         Ok(()) => None,
         Err(Halt::Stop(stop)) => Some(stop),
@@ -71,7 +43,7 @@ pub fn solve(model: &Model, measures: &[Measure], options: &Options, monitor: &d
     let blamed = driver.tasks.iter().filter(|_| stop.is_some()).flat_map(|task| task.solver.blame());
     let mut advice: Vec<String> = Vec::new();
     blamed.for_each(|cause| advice.extend((!advice.contains(&cause)).then_some(cause)));
-    let measures = measures.iter().map(|measure| driver.series(measure)).collect();
+    let measures = driver.measures.iter().map(|measure| driver.series(measure)).collect();
     Ok(Results {
         method: options.method,
         measures,
@@ -83,85 +55,16 @@ pub fn solve(model: &Model, measures: &[Measure], options: &Options, monitor: &d
 }
 
 impl<'a> Driver<'a> {
-    fn new(model: &'a Model, measures: &'a [Measure], options: &'a Options) -> Result<Self, Fault> {
+    fn new(parts: &'a Parts, options: &'a Options) -> Result<Self, Fault> {
+        let (model, measures) = (&*parts.model, &*parts.measures);
         let timed = measures.iter().find(|measure| !model.is_timeless(measure));
         let times = match (options.report_times(model.horizon), timed) {
             (None, Some(measure)) => return Err(no_horizon(measure)),
             (times, _) => times.unwrap_or_default(),
         };
-        let mut watches = BTreeMap::<Question, Watch>::new();
-        if options.markings && !times.is_empty() {
-            watches.insert(Question::OverTime, Watch { markings: true, every_place: true, ..Watch::default() });
-        }
-        let (mut channels, mut numbers) = (HashMap::new(), BTreeMap::new());
-        for id in measures.iter().flat_map(|measure| measure.expr.variables()).collect::<BTreeSet<_>>() {
-            let reward = model.quantities[id].reward;
-            let (question, cumulative) = match model.quantities[id].kind {
-                QuantityKind::Instant => (Question::OverTime, false),
-                QuantityKind::Total | QuantityKind::Average => (Question::OverTime, true),
-                QuantityKind::Reached => (Question::Reached(reward), false),
-                QuantityKind::Steady => (Question::Steady, true),
-                QuantityKind::TimeTo => (Question::TimeTo(reward), false),
-            };
-            let watch = watches.entry(question).or_default();
-            watch.stop = matches!(question, Question::Reached(_) | Question::TimeTo(_)).then_some(reward);
-            let number = *numbers.entry((question, reward, cumulative)).or_insert_with(|| {
-                watch.channels.push(Channel { reward, cumulative });
-                watch.channels.len() - 1
-            });
-            channels.insert(id, (question, number));
-        }
+        let (tasks, channels) = tasks::plan(parts, &times, options)?;
         let bounds = channels.keys().map(|&id| (id, model.bounds(model.quantities[id]))).collect();
-        let mut driver = Self { model, measures, options, times, tasks: Vec::new(), channels, bounds };
-        watches.into_iter().try_for_each(|(question, watch)| driver.add_tasks(question, watch))?;
-        Ok(driver)
-    }
-
-    fn add_tasks(&mut self, question: Question, watch: Watch) -> Result<(), Fault> {
-        let (model, options, channels) = (self.model, self.options, watch.channels.len());
-
-        let mut add = |solver: Box<dyn Solver + 'a>, times| {
-            self.tasks.push(Task { solver, question, times, channels, exhausted: false })
-        };
-        let timeless = matches!(question, Question::Steady | Question::TimeTo(_));
-        if options.method == Method::Simulate {
-            let times = (!timeless).then_some(&self.times[..]);
-            add(Box::new(Simulator::new(model, watch, times, options)), 0..times.map_or(1, <[f64]>::len));
-            return Ok(());
-        }
-        let program = Program::with_erlangs(model, watch.clone(), options.exact_stages && options.seeks_tolerance())?;
-        // The papers have no method for the long run, so the classic method leaves that to the default one.
-        let options = &Options {
-            step: options.step.filter(|_| !timeless || options.method != Method::Classic),
-            ..options.clone()
-        };
-        if options.method == Method::Classic && !timeless {
-            add(Box::new(Classic::new(program, &self.times, options)), 0..self.times.len());
-        } else if timeless {
-            add(
-                if program.has_clocks() {
-                    Box::new(LongRun::new(model, watch, options)?)
-                } else {
-                    Box::new(MarkovLimit::new(program))
-                },
-                0..1,
-            );
-        } else if !program.has_clocks() {
-            add(
-                Box::new(Markov::new(program, &self.times, if options.curves { CURVE_POINTS } else { 0 })),
-                0..self.times.len(),
-            );
-        } else {
-            let mut end = self.times.len();
-            while end > 0 {
-                let apart = self.times[..end]
-                    .partition_point(|&time| options.step.is_none() && time * SPREAD < self.times[end - 1]);
-                let start = if apart == 1 && self.times[0] == 0.0 { 0 } else { apart };
-                add(Box::new(Transient::new(model, watch.clone(), &self.times[start..end], options)?), start..end);
-                end = start;
-            }
-        }
-        Ok(())
+        Ok(Self { model, measures, options, times, tasks, channels, bounds })
     }
 
     fn run(&mut self, monitor: &dyn Monitor) -> Result<(), Halt> {
@@ -188,9 +91,9 @@ impl<'a> Driver<'a> {
     }
 
     fn task_of(&self, quantity: QuantityId, time: usize) -> Option<usize> {
-        let (question, _) = self.channels[&quantity];
+        let (topic, _) = self.channels[&quantity];
         let timeless = self.model.quantities[quantity].kind.is_timeless();
-        self.tasks.iter().position(|task| task.question == question && (timeless || task.times.contains(&time)))
+        self.tasks.iter().position(|task| task.topic == topic && (timeless || task.times.contains(&time)))
     }
 
     /// What a quantity is to its channel.
@@ -300,7 +203,7 @@ impl<'a> Driver<'a> {
             .tasks
             .iter()
             .zip(&mut needs.tasks)
-            .filter(|(task, _)| self.options.markings && task.question == Question::OverTime)
+            .filter(|(task, _)| self.options.markings && task.topic.0 == Question::OverTime)
         {
             let channels = task.channels..task.channels + task.solver.stats().markings;
             let errors = channels
@@ -349,7 +252,7 @@ impl<'a> Driver<'a> {
 
     fn marking_series(&self) -> Vec<Series> {
         let (mut found, lost) = (BTreeMap::<Vec<u32>, Vec<Estimate>>::new(), self.stats().lost_mass);
-        for task in self.tasks.iter().filter(|task| self.options.markings && task.question == Question::OverTime) {
+        for task in self.tasks.iter().filter(|task| self.options.markings && task.topic.0 == Question::OverTime) {
             for (channel, tokens) in (task.channels..).zip(task.solver.markings()) {
                 // A marking has a channel for each combination of its delays' phases.
                 let estimates = found.entry(tokens).or_insert_with(|| vec![Estimate::new(0.0, lost); self.times.len()]);

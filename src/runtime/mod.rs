@@ -12,20 +12,21 @@ mod options;
 mod proxel;
 mod results;
 mod simulate;
+mod split;
+mod tasks;
 
 pub use control::{Monitor, Progress, Stats, Stop, Unlimited};
 pub use driver::solve;
 pub use options::{Method, Options};
 pub use results::{Point, Results, Series};
 
-use crate::model::{Channel, Fault, Model, QuantityKind, Watch};
+use crate::model::{Channel, Fault, Model, Watch};
 
 /// The program that the default solver would run, with at most `limit` markings, and its steps.
 pub fn describe(model: &Model, options: &Options, limit: usize) -> Result<String, Fault> {
     let mut watch = Watch { every_place: true, ..Watch::default() };
     for quantity in model.measures.iter().flat_map(|measure| measure.expr.variables()).map(|id| model.quantities[id]) {
-        let cumulative = matches!(quantity.kind, QuantityKind::Total | QuantityKind::Average | QuantityKind::Steady);
-        let channel = Channel { reward: quantity.reward, cumulative };
+        let channel = Channel { reward: quantity.reward, cumulative: quantity.kind.is_cumulative() };
         watch.channels.extend((!watch.channels.contains(&channel)).then_some(channel));
     }
     proxel::Engine::new(model, watch, &options.report_times(model.horizon).unwrap_or_default(), options)?

@@ -39,6 +39,8 @@ pub struct Options {
     pub clock_steps: bool,
     /// Solves a gamma delay of small whole shape as that many exponential stages, where that is cheaper.
     pub exact_stages: bool,
+    /// Whether independent parts of the net are solved apart.
+    pub split: bool,
     /// Also fills each measure's `curve`.
     pub curves: bool,
     /// The most histories to simulate.
@@ -60,6 +62,7 @@ impl Default for Options {
             markings: false,
             clock_steps: true,
             exact_stages: true,
+            split: true,
             curves: false,
             runs: None,
             seed: 1,

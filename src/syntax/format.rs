@@ -54,7 +54,9 @@ pub fn format(file: FileId, text: &str) -> Result<String, Vec<Diagnostic>> {
 }
 
 /// Every rule that matches, with the text of every token and of every comment.
-fn contents(text: &str) -> Option<(Vec<(Rule, &str)>, Vec<&str>)> {
+type Contents<'a> = (Vec<(Rule, &'a str)>, Vec<&'a str>);
+
+fn contents(text: &str) -> Option<Contents<'_>> {
     let mut builder = Builder::new(FileId::default(), text);
     builder.scan();
     let pairs = Grammar::parse(Rule::file, text).ok()?.flatten();
@@ -91,7 +93,7 @@ fn gap_between(parent: Rule, left: Rule, right: Rule) -> Gap {
         (_, percent) if parent == within => Gap::None,
         (comma, _) if is_list => Gap::Break,
         (comma, _) => Gap::Fill,
-        (_, clause) if parent == transition && is_clause(clause) => Gap::Break,
+        _ if parent == transition && is_clause(right) => Gap::Break,
         (_, kw_and | kw_or | plus | minus) => Gap::Fill,
         (_, kw_then | kw_else) => Gap::Break,
         _ => Gap::Space,
@@ -176,13 +178,15 @@ impl<'a> Builder<'a> {
         let mut docs = vec![self.part(&parts[0])];
         for pair in parts.windows(2) {
             let gap = gap_between(parent, pair[0].as_rule(), pair[1].as_rule());
-            let between = self.gap(gap, self.span(&pair[0]).end as usize..pair[1].as_span().start());
+            let range = self.span(&pair[0]).end as usize..pair[1].as_span().start();
+            let (commented, between) = (self.comments_in(&range).next().is_some(), self.gap(gap, range.clone()));
             let own = self.part(&pair[1]);
             docs.push(match gap {
                 Gap::Cut if pair[1].as_rule() == Rule::close => between.append(own),
                 Gap::Break | Gap::Cut => between.append(own).nest(INDENT as isize),
                 Gap::Fill => between.append(own).nest(INDENT as isize).group(),
-                Gap::None | Gap::Space => between.nest(INDENT as isize).append(own),
+                Gap::None | Gap::Space if commented => between.append(own).nest(INDENT as isize),
+                Gap::None | Gap::Space => between.append(own),
             });
         }
         // A balanced tree keeps the printer's recursion shallow.

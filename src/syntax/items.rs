@@ -56,7 +56,7 @@ impl Builder<'_> {
 
     fn import(&mut self, mut parts: Children) -> Import {
         if let Some(path) = parts.find(Rule::string) {
-            return Import::File(path.as_str().trim_matches('"').to_string(), self.span(&path));
+            return Import::File(path.as_str().trim_matches('"').to_string());
         }
         let names = Children::of(parts.get(Rule::library)).all(Rule::name);
         Import::Library(names.iter().map(|name| self.name(name)).collect())
@@ -119,9 +119,8 @@ impl Builder<'_> {
         let name = self.name(&parts.get(Rule::name));
         let terms = parts.0.into_iter().filter(|pair| matches!(pair.as_rule(), Rule::rate | Rule::impulse));
         let term = |pair| {
-            let span = self.span(&pair);
             let mut parts = self.statement(pair);
-            RewardTerm { on: self.paths(&parts), value: self.expr(parts.get(Rule::expr)), span }
+            RewardTerm { on: self.paths(&parts), value: self.expr(parts.get(Rule::expr)) }
         };
         Reward { name, terms: terms.map(term).collect() }
     }
@@ -163,6 +162,6 @@ impl Builder<'_> {
             Parameter { name, kind, default: parts.find(Rule::expr).map(|pair| self.expr(pair)), doc }
         };
         let parameters = parameters.into_iter().flatten().map(parameter).collect();
-        Module { name, parameters, brace, items: self.items(parts.get(Rule::body)) }
+        Module { name, parameters, items: self.items(parts.get(Rule::body)) }
     }
 }

@@ -44,7 +44,7 @@ pub enum ItemKind {
 #[derive(Debug)]
 pub enum Import {
     Library(Vec<Name>),
-    File(String, Span),
+    File(String),
 }
 
 #[derive(Debug)]
@@ -122,7 +122,6 @@ pub struct Reward {
 pub struct RewardTerm {
     pub on: Vec<Path>,
     pub value: Expr,
-    pub span: Span,
 }
 
 #[derive(Debug)]
@@ -139,8 +138,7 @@ pub struct Expect {
 pub struct Module {
     pub name: Name,
     pub parameters: Vec<Parameter>,
-    /// The span of `{`.
-    pub brace: Span,
+
     pub items: Vec<Item>,
 }
 
@@ -288,16 +286,6 @@ impl Path {
     pub fn plain(&self) -> Option<&Name> {
         match &self.segments[..] {
             [Segment { name, index: None, .. }] => Some(name),
-            _ => None,
-        }
-    }
-}
-
-impl Expr {
-    /// The expression's name, if it is nothing more than one.
-    pub fn plain(&self) -> Option<&Name> {
-        match &self.kind {
-            ExprKind::Path(path) => path.plain(),
             _ => None,
         }
     }

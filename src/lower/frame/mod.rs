@@ -21,6 +21,7 @@ use crate::model::dist::Dist;
 use crate::model::{Fault, TransitionId};
 use crate::numeric::exact::{difference, snap};
 
+type Moves = SmallVec<[(Trigger, Rc<Move>); 4]>;
 pub type FrameId = u32;
 
 /// For each axis of one frame, the axis of another that it comes from.
@@ -130,7 +131,7 @@ pub struct Frames<'m> {
     pub program: Program<'m>,
     frames: Vec<Rc<Frame>>,
     /// For each frame, the moves that have been needed.
-    moves: Vec<SmallVec<[(Trigger, Rc<Move>); 4]>>,
+    moves: Vec<Moves>,
     index: HashTable<FrameId>,
     hasher: DefaultHashBuilder,
     /// Whether any delay can be fixed. If none can, phases are not followed.
@@ -280,7 +281,7 @@ impl<'m> Frames<'m> {
             key.phases = Phases::default();
         }
         // An axis that an exact time started has one live age, so it goes first. The longest goes last.
-        let mut order: SmallVec<[(bool, f64, u16, Option<u16>); 8]> = SmallVec::new();
+        let mut order = SmallVec::<[(bool, f64, u16, Option<u16>); 8]>::new();
         let mut groups = HashMap::new();
         for (index, clock) in key.clocks.iter_mut().enumerate() {
             let plan = self.plan(*clock);

@@ -172,6 +172,11 @@ pub struct MarkovLimit<'m> {
 
 impl<'m> MarkovLimit<'m> {
     pub fn new(mut program: Program<'m>) -> Self {
+        // A chain of moderate size is solved whole sooner than at one cut after another.
+        program.explore(8 * FIRST_CUT);
+        if program.growing_place(program.marking_count() as MarkingId - 1).is_none() {
+            program.explore(MANY_STATES);
+        }
         Self { cut: Cut::new(&mut program), program, reading: None, stats: Stats::default() }
     }
 

@@ -61,19 +61,7 @@ impl<'m> Engine<'m> {
         let nodes = self.survey.scales.iter().map(|scale| scale.0.nodes(step, density)).collect();
         let mut stepper = Stepper::new(&mut self.frames, &mut self.flows, Lattice::new(step, grid, nodes), monitor);
         stepper.progress.proxels = self.stats.proxels;
-        let t0 = std::time::Instant::now();
         let result = work(&mut stepper);
-        if std::env::var("DUMP").is_ok() {
-            eprintln!(
-                "DBG h {step:.5} dens {density:.2} nodes {:?} frames {} live {} proxels {} cost {:.1e} t {:?}",
-                self.survey.scales.iter().map(|s| s.0.nodes(step, density).ages.len()).collect::<Vec<_>>(),
-                stepper.frames.len(),
-                stepper.state.len(),
-                stepper.progress.proxels - self.stats.proxels,
-                self.survey.cost(step),
-                t0.elapsed()
-            );
-        }
         let (proxels, met) = (stepper.progress.proxels, stepper.lattice.met);
         self.stats = Stats {
             proxels,
@@ -164,7 +152,7 @@ impl<'m> Engine<'m> {
 }
 
 /// The error from coarse scales, given the `gap` to a result with nodes `ratio` times as far apart. At the
-/// order of the scheme, this is at least twice the truth.
+/// order of the scheme this is several times the truth, but a dozen nodes do not yet show that order.
 pub fn scale_error(gap: f64, ratio: f64) -> f64 {
-    2.0 * gap / ratio.powf(ORDER - 1.0)
+    3.5 * gap / ratio.powf(ORDER - 1.0)
 }

@@ -29,6 +29,10 @@ const OFF_GRID: [(f64, f64, f64); 4] = [(1e-4, 2.0, 1.0), (0.01, 2.0, 1.0), (0.3
 /// An exponential of rate q ends the series at h = 2π/q. This weighs the combinations that claim more.
 const PAST_THE_POLE: f64 = 1e-6;
 const TERMS: usize = 14;
+/// The ways in which a step of x mean stays distorts an exponential stay. They get terms of their own, since
+/// they turn from quadratic to linear in the step while the rest of the series goes on as before.
+const STRETCHES: [fn(f64) -> f64; 3] =
+    [|x| x / 2.0 / (x / 2.0).tanh() - 1.0, |x| x + (-x).exp_m1(), |x| x * x / (1.0 + x)];
 
 /// One pass's result for one value.
 #[derive(Clone, Copy)]
@@ -131,7 +135,16 @@ impl Extrapolator {
                         let (ratio, x) = (step / finest, step / finest / range);
                         let own = (0..steps.len())
                             .map(|other| f64::from(other == pass) * size * ratio.powf(power) * x.max(1.0).powi(3));
-                        powers.iter().map(|&power| x.powf(power) * range.powf(powers[0])).chain(own).collect()
+                        let fast = STRETCHES
+                            .iter()
+                            .filter(|_| prior.rate * steps[0] > 1.0)
+                            .map(|stretch| stretch(prior.rate * step) / stretch(prior.rate * finest));
+                        powers
+                            .iter()
+                            .map(|&power| x.powf(power) * range.powf(powers[0]))
+                            .chain(own)
+                            .chain(fast)
+                            .collect()
                     };
                     hypotheses.push(Hypothesis::new(
                         steps.iter().enumerate().map(error).collect(),
@@ -220,7 +233,8 @@ mod tests {
 
     #[test]
     fn series_of_every_kind_are_removed() {
-        let cases: [(&[f64], fn(f64) -> f64); 3] = [
+        type Curve = fn(f64) -> f64;
+        let cases: [(&[f64], Curve); 3] = [
             (&[], |h| 7.0 + h * h * (1.0 + h).ln() - h * h),
             (&[], |h| 7.0 + h.sin()),
             (&[0.5], |h| 7.0 + 3.0 * h.powf(1.5) - h * h + h.powf(2.5)),

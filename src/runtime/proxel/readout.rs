@@ -105,12 +105,22 @@ impl Readout {
         }
     }
 
+    /// Settles on the one run of steps that suits all `channels` best, so that their values keep their sum.
+    pub fn shared_by(mut self, trace: &Trace, channels: Range<usize>) -> Self {
+        if self.stencils.len() > 1 && !channels.is_empty() {
+            let roughness = |stencil: &Stencil| -> f64 {
+                channels.clone().map(|channel| weigh(trace, channel, stencil.first, &stencil.roughness).abs()).sum()
+            };
+            self.stencils =
+                Vec::from_iter(self.stencils.into_iter().min_by(|a, b| roughness(a).total_cmp(&roughness(b))));
+        }
+        self
+    }
+
     pub fn read(&self, trace: &Trace, channel: usize) -> Reading {
         let average = |index: u64| trace.samples.get(&index).map_or(0.0, |sample| at(&sample.average, channel));
         let jump = |index: u64| trace.samples.get(&index).map_or(0.0, |sample| at(&sample.jump, channel));
-        let apply = |first: u64, weights: &[f64]| {
-            (first..).zip(weights).map(|(index, weight)| weight * (average(index) - average(first))).sum::<f64>()
-        };
+        let apply = |first: u64, weights: &[f64]| weigh(trace, channel, first, weights);
         let rated = self.stencils.iter().map(|stencil| (apply(stencil.first, &stencil.roughness).abs(), stencil));
         let (roughness, stencil) = rated.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is always a stencil");
         let corner = self.instant.filter(|instant| instant.1).map(|instant| instant.0);
@@ -124,6 +134,12 @@ impl Readout {
             absent: present.is_some_and(|present| present.get(channel) != Some(&true)),
         }
     }
+}
+
+/// The weighted sum of a channel's averages from step `first` on, each less the first of them.
+fn weigh(trace: &Trace, channel: usize, first: u64, weights: &[f64]) -> f64 {
+    let average = |index: u64| trace.samples.get(&index).map_or(0.0, |sample| at(&sample.average, channel));
+    (first..).zip(weights).map(|(index, weight)| weight * (average(index) - average(first))).sum()
 }
 
 /// The weights on the averages over [0, 1], [1, 2], ... that give the value at `x` of the polynomial they fix.

@@ -16,6 +16,8 @@ pub const ORDER: f64 = 5.0;
 const SINGULAR: f64 = 30.0;
 /// A scale with more nodes than this is never chosen, so they need not be counted.
 pub const MAX_NODES: usize = 20_000;
+/// The oldest node, in medians. Beyond it, the chance of firing in one step would be too small to keep.
+const OLDEST: f64 = 1e26;
 /// How much the spacing may grow over a distance of its own length.
 const GRADING: f64 = 0.35;
 
@@ -124,7 +126,7 @@ impl Scale {
 /// The age past which a clock spends a `negligible` share of its time, and which as little of its mass reaches.
 fn reach(dist: &Dist, negligible: f64) -> f64 {
     let (median, mut age) = (dist.quantile(0.5), dist.age_at_hazard(-negligible.ln()));
-    while age * dist.tails(age).1 > 10.0 * negligible * median && age < 1e40 * median {
+    while age * dist.tails(age).1 > 10.0 * negligible * median && age < OLDEST * median {
         age *= 1.1;
     }
     age

@@ -96,7 +96,7 @@ impl<'m> Transient<'m> {
                 if other == time {
                     1.0
                 } else {
-                    0.3 * (pairs[time][channel].0 / pairs[other][channel].0).abs().min(1.0)
+                    0.5 * (pairs[time][channel].0 / pairs[other][channel].0).abs().min(1.0)
                 }
             };
             beside
@@ -128,8 +128,12 @@ impl<'m> Transient<'m> {
                     (0..sensitivities.len()).map(|channel| Estimate::new(at(&last.initial, channel), 0.0)).collect();
                 continue;
             }
-            let readouts: Vec<Readout> =
-                traces.iter().map(|trace| Readout::new(trace, grid, time, width(grid, time, traces[0].step))).collect();
+            let (width, markings) =
+                (width(grid, time, traces[0].step), program.watch.channels.len()..sensitivities.len());
+            let readouts: Vec<Readout> = traces
+                .iter()
+                .map(|trace| Readout::new(trace, grid, time, width).shared_by(trace, markings.clone()))
+                .collect();
             // Just after a corner, a stay shorter than the step is the whole story.
             let since_corner = readouts[judge.passes - 1].since_corner;
             let in_layer = since_corner < 30.0 * judge.stay && since_corner < 2.0 * last.step;
