@@ -154,5 +154,5 @@ impl<'m> Engine<'m> {
 /// The error from coarse scales, given the `gap` to a result with nodes `ratio` times as far apart. At the
 /// order of the scheme this is several times the truth, but a dozen nodes do not yet show that order.
 pub fn scale_error(gap: f64, ratio: f64) -> f64 {
-    3.5 * gap / ratio.powf(ORDER - 1.0)
+    5.0 * gap / ratio.powf(ORDER - 1.0)
 }

@@ -91,12 +91,12 @@ impl<'m> Transient<'m> {
         let pairs: Vec<Vec<(f64, f64)>> = self.times.iter().map(at_time).collect();
         // A difference can vanish by chance, so each time also takes a share of those at the times beside it.
         let error = |time: usize, channel: usize| {
-            let beside = time.saturating_sub(1)..pairs.len().min(time + 2);
+            let beside = time.saturating_sub(10)..pairs.len().min(time + 11);
             let share = |other: usize| {
                 if other == time {
                     1.0
                 } else {
-                    0.5 * (pairs[time][channel].0 / pairs[other][channel].0).abs().min(1.0)
+                    0.8 * (pairs[time][channel].0 / pairs[other][channel].0).abs().min(1.0)
                 }
             };
             beside
