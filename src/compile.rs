@@ -118,7 +118,7 @@ fn setting(kind: &str, name: &str, value: &str, sources: &mut Sources) -> Result
 }
 
 /// Runs work that recurses over a syntax tree.
-fn with_deep_stack<T: Send>(work: impl Fn() -> T + Sync) -> T {
+pub fn with_deep_stack<T: Send>(work: impl Fn() -> T + Sync) -> T {
     std::thread::scope(|scope| match std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, &work) {
         Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
         Err(_) => work(),
@@ -164,6 +164,16 @@ impl Error {
     }
 
     /// Whether the fault lies with the request and not with the model.
+    /// The first cause, in one line.
+    pub(crate) fn headline(&self) -> &str {
+        match &self.0 {
+            Cause::Usage(message) => message,
+            Cause::Model { diagnostics, .. } => {
+                diagnostics.iter().find(|own| own.is_error()).map_or("", |own| &own.message)
+            }
+        }
+    }
+
     pub(crate) fn is_usage(&self) -> bool {
         let Cause::Model { diagnostics, sources } = &self.0 else { return true };
         let is_setting = |file: FileId| {

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::compile::{Error, Net, Source};
 use crate::source::{Loader, MAX_FILE_BYTES, read_text};
@@ -48,4 +48,19 @@ pub fn write_atomically(path: &Path, contents: &[u8]) -> io::Result<()> {
     }
     file.as_file().sync_all()?;
     file.persist(&target).map(drop).map_err(|failure| failure.error)
+}
+
+/// Each `.spn` file below a folder, in order. Hidden folders and links to folders are not entered.
+pub fn models_below(folder: &Path) -> io::Result<Vec<PathBuf>> {
+    let (mut entries, mut found) = (std::fs::read_dir(folder)?.collect::<Result<Vec<_>, _>>()?, Vec::new());
+    entries.sort_by_key(std::fs::DirEntry::file_name);
+    for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
+        let path = entry.path();
+        if entry.file_type()?.is_dir() {
+            found.extend(models_below(&path)?);
+        } else if path.extension().is_some_and(|extension| extension == "spn") {
+            found.push(path.strip_prefix(".").map_or(path.clone(), Path::to_path_buf));
+        }
+    }
+    Ok(found)
 }

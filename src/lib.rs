@@ -29,11 +29,13 @@ mod diagnostic;
 mod disk;
 mod lint;
 mod lower;
+mod lsp;
 mod model;
 mod numeric;
 mod report;
 mod runtime;
 mod source;
+mod study;
 mod suite;
 mod syntax;
 

@@ -17,7 +17,7 @@ pub const AGGREGATES: [&str; 3] = ["sum", "all", "any"];
 /// How deeply a `let` may call itself.
 const MAX_CALLS: usize = 200;
 
-fn builtins() -> Vec<&'static str> {
+pub fn builtins() -> Vec<&'static str> {
     [&FUNCTIONS[..], &AGGREGATES, &MEASURES, &delay::FAMILIES].concat()
 }
 

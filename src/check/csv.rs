@@ -147,15 +147,25 @@ fn only_column(rows: &[Row]) -> Result<(Option<usize>, usize), Problem> {
         .iter()
         .position(|row| row.1[filled(row)[0]].starts_with(|c: char| c.is_ascii_digit() || "+-−.,".contains(c)));
     let first = first.unwrap_or(rows.len());
-if let [.., _, row] = &rows[..first] && let cell = &row.1[filled(row)[0]] && is_spoilt_number(cell) {
-return problem(format!("row {} holds `{}`, which could be a heading or a spoilt number", row.0, cell.chars().take(40).collect::<String>()), "correct that row; or, if it is the heading, name it with `column:`");
-}
+    if let [.., _, row] = &rows[..first]
+        && let cell = &row.1[filled(row)[0]]
+        && is_spoilt_number(cell)
+    {
+        return problem(
+            format!(
+                "row {} holds `{}`, which could be a heading or a spoilt number",
+                row.0,
+                cell.chars().take(40).collect::<String>()
+            ),
+            "correct that row; or, if it is the heading, name it with `column:`",
+        );
+    }
     Ok((first.checked_sub(1), rows.get(first).map_or(0, |row| filled(row)[0])))
 }
 
 fn is_spoilt_number(cell: &str) -> bool {
-let marks = ["nan", "na", "n/a", "null", "none", "inf", "infinity", "∞", "?", "missing", "unknown"];
-cell.contains(char::is_numeric) || cell.starts_with('#') || marks.contains(&cell.to_lowercase().as_str())
+    let marks = ["nan", "na", "n/a", "null", "none", "inf", "infinity", "∞", "?", "missing", "unknown"];
+    cell.contains(char::is_numeric) || cell.starts_with('#') || marks.contains(&cell.to_lowercase().as_str())
 }
 
 fn is_number(cell: &str) -> bool {
@@ -238,13 +248,17 @@ mod tests {
     }
 
     #[test]
-fn a_spoilt_first_number_is_not_taken_for_the_heading() {
-for cell in ["n/a", "#DIV/0!", "about 1.5", "１.５"] {
-assert!(durations(&format!("hours\n{cell}\n2\n4\n"), None, None).is_err_and(|problem| problem.cause.starts_with("row 2")));
-}
-}
+    fn a_spoilt_first_number_is_not_taken_for_the_heading() {
+        for cell in ["n/a", "#DIV/0!", "about 1.5", "１.５"] {
+            assert!(
+                durations(&format!("hours\n{cell}\n2\n4\n"), None, None)
+                    .is_err_and(|problem| problem.cause.starts_with("row 2"))
+            );
+        }
+    }
 
-#[test] fn a_refusal_names_the_row_and_the_cause() {
+    #[test]
+    fn a_refusal_names_the_row_and_the_cause() {
         let cases = [
             ("pump,hours\n\nA,1\n\nB,soon\n", "row 5 holds `soon`, which is not a number"),
             ("pump,hours\nA,-1\n", "row 2 holds the negative duration `-1`"),

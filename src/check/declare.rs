@@ -258,12 +258,23 @@ impl<'a> Checker<'a> {
                 if matches!(definition, Definition::Measure(..) | Definition::Instance(_) | Definition::Param(_)) {
                     self.elements(id)
                 } else {
-                    self.force(id, name.span).ok();
-                    Vec::new()
+                    Vec::from_iter(
+                        self.force(id, name.span)
+                            .ok()
+                            .filter(|value| matches!(value, Value::Delay(_)))
+                            .map(|value| (String::new(), value)),
+                    )
                 };
             for (index, value) in elements {
                 let (full, doc) = (format!("{}{}{index}", self.scopes[scope].prefix, name.text), doc.to_string());
+                if let Value::Delay(delay) = &value {
+                    self.model.named_dists.extend(delay.constant().map(|dist| (name.span, dist.clone())));
+                }
                 match (definition, value) {
+                    (Definition::Param(_), value) if self.scopes[scope].nesting == 0 && name.span.file.0 == 0 => {
+                        let (shown, number) = self.show(&value);
+                        self.model.params.push(model::Param { name: full, doc, shown, number });
+                    }
                     (_, Value::Instance(inner)) => self.complete(inner),
                     (Definition::Measure(..), Value::Scalar(scalar)) => {
                         self.model.measures.push(model::Measure {

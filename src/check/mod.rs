@@ -20,6 +20,8 @@ mod value;
 
 use std::collections::{BTreeMap, HashSet};
 
+pub use call::builtins;
+pub use delay::forms_hint;
 pub use imports::Files;
 
 use crate::diagnostic::{Code, Diagnostic};

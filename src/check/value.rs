@@ -95,6 +95,24 @@ impl<'a> Checker<'a> {
         if text.len() > 60 || text.contains('\n') { "..." } else { text }
     }
 
+    /// A parameter's value in words, and as a number if it is one.
+    pub(super) fn show(&self, value: &Value) -> (String, Option<f64>) {
+        match value {
+            Value::Scalar(Scalar { expr, ty: Type::Bool, .. }) => ((expr.eval(&[]) == 1.0).to_string(), None),
+            Value::Scalar(Scalar { expr, dimension, .. }) => {
+                let unit = match (dimension, self.unit) {
+                    (Some(1), Some(unit)) => format!(" {}", unit.name),
+                    (Some(-1), Some(unit)) => format!(" per {}", unit.name),
+                    _ => String::new(),
+                };
+                (crate::numeric::short(expr.eval(&[])) + &unit, Some(expr.eval(&[])))
+            }
+            Value::Delay(delay) => (delay.constant().map(ToString::to_string).unwrap_or_default(), None),
+            Value::Text(text) => (format!("\"{text}\""), None),
+            other => (other.describe().into(), None),
+        }
+    }
+
     /// The error for a `value` at `span` where `wanted` belongs.
     pub(super) fn wrong_kind(&self, value: &Value, span: Span, wanted: &str) -> Diagnostic {
         let (found, text) = (value.describe(), self.quote(span));

@@ -1,16 +1,32 @@
-//! Finds the models that paths stand for.
+//! Finds the models that paths stand for, and writes what commands make.
 
 use std::path::{Path, PathBuf};
 
 use crate::compile::Error;
+use crate::disk::{models_below, write_atomically};
 
-/// Each file, and each `.spn` file below each folder, in order. Hidden folders and links to folders are not entered.
+pub fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}
+
+/// Writes a command's output. A slip of the shell's completion must not replace a model.
+pub fn write(path: &Path, text: &str) -> Result<(), Error> {
+    let written = if has_extension(path, "spn") {
+        Err("a name that ends in .spn is for models".into())
+    } else {
+        write_atomically(path, text.as_bytes()).map_err(|error| error.to_string())
+    };
+    written.map_err(|why| Error::usage(format!("cannot write `{}`: {why}", path.display())))
+}
+
+/// Each file, and each `.spn` file below each folder, in order.
 pub fn find_models(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {
     let mut found = Vec::new();
     for path in paths {
         if path.is_dir() {
-            search(path, &mut found)
+            let below = models_below(path)
                 .map_err(|error| Error::usage(format!("cannot search `{}`: {error}", path.display())))?;
+            found.extend(below);
         } else {
             found.push(path.clone());
         }
@@ -24,18 +40,4 @@ pub fn find_models(paths: &[PathBuf]) -> Result<Vec<PathBuf>, Error> {
         )));
     }
     Ok(found)
-}
-
-fn search(folder: &Path, found: &mut Vec<PathBuf>) -> std::io::Result<()> {
-    let mut entries = std::fs::read_dir(folder)?.collect::<Result<Vec<_>, _>>()?;
-    entries.sort_by_key(std::fs::DirEntry::file_name);
-    for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
-        let path = entry.path();
-        if entry.file_type()?.is_dir() {
-            search(&path, found)?;
-        } else if path.extension().is_some_and(|extension| extension == "spn") {
-            found.push(path.strip_prefix(".").map_or(path.clone(), Path::to_path_buf));
-        }
-    }
-    Ok(())
 }

@@ -8,15 +8,18 @@ mod files;
 mod fit;
 mod flags;
 mod fmt;
+mod graph;
 mod lower;
+mod report;
 mod run;
+mod sweep;
 mod test;
 mod verify;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::compile::Error;
 
@@ -37,10 +40,25 @@ enum Command {
     Run(run::Run),
     Check(check::Check),
     Test(test::Test),
+    Sweep(sweep::SweepCommand),
+    Report(report::Report),
+    Graph(graph::GraphCommand),
     Fmt(fmt::Fmt),
     Explain(explain::Explain),
     Lower(lower::Lower),
     Fit(fit::FitCommand),
+    /// Serve editors through the Language Server Protocol
+    #[command(after_help = "Example:\n  spn lsp --stdio")]
+    Lsp {
+        /// Talk over standard input and output, as it always does
+        #[arg(long)]
+        stdio: bool,
+    },
+    /// Print a script that completes commands and flags in a shell
+    #[command(after_help = "Example:\n  spn completions bash > ~/.local/share/bash-completion/completions/spn")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -67,7 +85,20 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
             Command::Explain(command) => command.run(),
             Command::Lower(command) => command.run(),
             Command::Fit(command) => command.run(),
+            Command::Sweep(command) => command.run(),
+            Command::Report(command) => command.run(),
+            Command::Graph(command) => command.run(),
+            Command::Lsp { .. } => crate::lsp::serve()
+                .map(|orderly| if orderly { Exit::Success } else { Exit::Faulty })
+                .map_err(Error::usage),
+            Command::Completions { shell } => completions(shell),
         },
     };
     ExitCode::from(outcome.unwrap_or_else(|error| console::report(&error)) as u8)
+}
+
+fn completions(shell: clap_complete::Shell) -> Outcome {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "spn", &mut script);
+    console::print(&String::from_utf8_lossy(&script)).map(|()| Exit::Success)
 }

@@ -1,15 +1,20 @@
 //! `spn run`
 
+use std::path::PathBuf;
+
 use clap::Args;
 
-use super::flags::{Format, ModelFlags, SolveFlags};
+use super::files::write;
+use super::flags::{Format, ModelFlags, SolveFlags, known};
 use super::verify::{self, Opinion};
 use super::{Exit, Outcome, budget, console};
 use crate::compile::{Error, Net};
-use crate::diagnostic::{counted, join, join_names};
+use crate::diagnostic::{counted, join};
+use crate::disk::Disk;
 use crate::numeric::{rough, short};
-use crate::report::{data, sketch::sketch, table};
+use crate::report::{data, plot, sketch::sketch, table};
 use crate::runtime::{Method, Options, Results, Stop};
+use crate::study::{curves, sensitivity::Sensitivity};
 
 /// The most measures that are plotted in the terminal.
 const MOST_PLOTS: usize = 12;
@@ -32,6 +37,12 @@ pub struct Run {
     /// Also simulate, and say whether the two methods agree
     #[arg(long, conflicts_with_all = ["method", "step"])]
     verify: bool,
+    /// Also rank the real parameters by each measure's elasticity at the last time
+    #[arg(long)]
+    sensitivity: bool,
+    /// Also draw the curves with their error bands, as SVG
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
     #[command(flatten)]
     solve: SolveFlags,
 }
@@ -60,15 +71,32 @@ impl Run {
             .verify
             .then(|| Opinion::seek(&net, &results, &options, &self.solve.limits.start_capped(seconds_to_verify, true)))
             .transpose()?;
+        let sensitivity = self.sensitivity.then(|| self.sensitivity(&net, &results, &options)).transpose()?;
         match self.format {
             Format::Json => {
                 let mut json = data::json(&results, &net.model, seconds);
                 json["stats"]["peak_memory"] = budget::peak_memory().into();
                 opinion.iter().for_each(|opinion| json["verify"] = opinion.json());
+                sensitivity.iter().for_each(|found| json["sensitivity"] = found.json());
                 console::print_json(&json)?;
             }
-            Format::Csv => console::print(&data::csv(&results))?,
-            Format::Table => print_table(&net, &results, width, seconds)?,
+            Format::Csv => {
+                let rows = sensitivity.iter().flat_map(Sensitivity::rows);
+                console::print(&data::csv(
+                    &results,
+                    rows.map(|(measure, name, point)| (format!("elasticity({measure}, {name})"), point)),
+                ))?;
+            }
+            Format::Table => {
+                print_table(&net, &results, width, seconds)?;
+                sensitivity.iter().try_for_each(|found| console::print(&format!("\n{}", found.text())))?;
+            }
+        }
+        if let Some(path) = &self.plot {
+            match curves::charts(&net, &results, &options, &self.solve.limits.start(true))? {
+                charts if charts.is_empty() => return Err(Error::usage("`--plot` needs a measure over time")),
+                charts => write(path, &plot::svg(&charts))?,
+            }
         }
         for note in notes(&net, &results, &options)
             .iter()
@@ -86,23 +114,37 @@ impl Run {
         Ok(match opinion.map(|opinion| opinion.agrees()) {
             Some(Some(false)) => Exit::Faulty,
             Some(None) => Exit::Inexact,
+            _ if sensitivity.is_some_and(|found| !found.converged)
+                && exit == Exit::Success
+                && options.runs.is_none() =>
+            {
+                console::tell("warning: some of the solutions behind the elasticities failed or missed the tolerance");
+                Exit::Inexact
+            }
             _ => exit,
         })
+    }
+
+    fn sensitivity(&self, net: &Net, results: &Results, options: &Options) -> Result<Sensitivity, Error> {
+        let source = self.model.source()?;
+        // With an exponent a number is real, so a parameter that must be whole is refused.
+        let with = |name: &str, value: f64| {
+            let mut changed = source.clone().set(name, format!("{value:.11e}")).compile_with(&Disk)?;
+            keep_measures(&mut changed, &self.measure).map(|()| changed)
+        };
+        Ok(Sensitivity::find(net, results, options, &self.solve.limits.start(true), with))
     }
 }
 
 fn keep_measures(net: &mut Net, names: &[String]) -> Result<(), Error> {
-    let measures = &mut net.model.measures;
-    if let Some(name) = names.iter().find(|name| measures.iter().all(|measure| measure.name != **name)) {
-        let known = join_names(measures.iter().take(20).map(|measure| &measure.name), "and");
-        return Err(Error::usage(format!("the model has no measure `{name}`; it has {known}")));
-    }
-    measures.retain(|measure| names.is_empty() || names.contains(&measure.name));
+    let all: Vec<&String> = net.model.measures.iter().map(|measure| &measure.name).collect();
+    names.iter().try_for_each(|name| known(name, "measure", &all))?;
+    net.model.measures.retain(|measure| names.is_empty() || names.contains(&measure.name));
     Ok(())
 }
 
 /// What the numbers do not say for themselves.
-fn notes(net: &Net, results: &Results, options: &Options) -> Vec<String> {
+pub fn notes(net: &Net, results: &Results, options: &Options) -> Vec<String> {
     let fits: Vec<String> =
         net.model.fits().take(8).map(|(name, fit)| format!("`{name}` (off by up to {})", rough(fit.gap, 2))).collect();
     let mut notes = Vec::new();

@@ -7,7 +7,7 @@ use std::sync::mpsc;
 use clap::Args;
 
 use super::budget::was_interrupted;
-use super::files::find_models;
+use super::files::{find_models, write};
 use super::flags::{LimitFlags, tolerance};
 use super::{Exit, Outcome, console};
 use crate::compile::{Error, Source};
@@ -63,8 +63,7 @@ impl Test {
         };
         console::print(&format!("\n{} passed, {failed} failed{skipped}\n", cases.len() - failed))?;
         if let Some(path) = &self.junit {
-            write_atomically(path, junit::xml(&cases).as_bytes())
-                .map_err(|error| Error::usage(format!("cannot write `{}`: {error}", path.display())))?;
+            write(path, &junit::xml(&cases))?;
         }
         Ok(if was_interrupted() {
             Exit::Inexact

@@ -18,5 +18,5 @@ pub use clocks::DistId;
 pub use frame::{BORN, Frame, FrameId, Frames, Sweep, Trigger};
 pub use markings::MarkingId;
 pub use print::print;
-pub use program::{Program, Timing};
+pub use program::{Edge, Program, Timing};
 pub use table::{Chance, FixedTable, HazardTable};

@@ -23,6 +23,9 @@ pub struct Model {
     pub places: Vec<Place>,
     pub transitions: Vec<Transition>,
 
+    pub params: Vec<Param>,
+    /// The distributions that a `param` or a `let` names, each with the span of that name.
+    pub named_dists: Vec<(Span, dist::Dist)>,
     pub rewards: Vec<Reward>,
     pub quantities: Vec<Quantity>,
     pub measures: Vec<Measure>,
@@ -43,6 +46,16 @@ impl Formula {
     pub fn constant(value: f64, span: Span) -> Self {
         Self { expr: Expr::constant(value), span }
     }
+}
+
+/// A `param` that can be set from outside.
+#[derive(Clone, Debug)]
+pub struct Param {
+    pub name: String,
+    pub doc: String,
+    /// Its value, in words and, if it is one, as a number in the model's unit.
+    pub shown: String,
+    pub number: Option<f64>,
 }
 
 #[derive(Clone, Debug)]

@@ -87,14 +87,15 @@ pub fn csv_text(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
 }
 
-/// One row for each value. A marking's is named `marking(...)`.
-pub fn csv(results: &Results) -> String {
+/// One row for each value, and then the `further` ones. A marking's is named `marking(...)`.
+pub fn csv(results: &Results, further: impl Iterator<Item = (String, Point)>) -> String {
     let measures = results.measures.iter().map(|series| (series.name.clone(), series));
     let markings = results.markings.iter().map(|series| (format!("marking({})", series.name), series));
-    let rows = measures.chain(markings).flat_map(|(name, series)| {
-        series.points.iter().map(move |point| {
-            vec![name.clone(), number_cell(point.time), number_cell(Some(point.value)), number_cell(point.error)]
-        })
+    let own = measures
+        .chain(markings)
+        .flat_map(|(name, series)| series.points.iter().map(move |&point| (name.clone(), point)));
+    let rows = own.chain(further).map(|(name, point)| {
+        vec![name, number_cell(point.time), number_cell(Some(point.value)), number_cell(point.error)]
     });
     csv_text(std::iter::once(["measure", "t", "value", "error"].map(String::from).to_vec()).chain(rows))
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use super::control::{Allowed, Estimate, Halt, Monitor, NEGLIGIBLE, Stats, Stop};
 use super::split::Parts;
 use super::tasks::{self, Channels, Question, Task};
-use super::{Method, Options, Point, Results, Series};
+use super::{Method, Options, Point, Results, Round, Series};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::expr::Kind;
 use crate::model::interval::Interval;
@@ -21,6 +21,7 @@ struct Driver<'a> {
     times: Vec<f64>,
     tasks: Vec<Task<'a>>,
     channels: Channels,
+    rounds: Vec<Round>,
     bounds: HashMap<QuantityId, Interval>,
 }
 
@@ -51,6 +52,7 @@ pub fn solve(model: &Model, measures: &[Measure], options: &Options, monitor: &d
         stop,
         advice,
         stats: driver.stats(),
+        rounds: driver.rounds,
     })
 }
 
@@ -64,7 +66,7 @@ impl<'a> Driver<'a> {
         };
         let (tasks, channels) = tasks::plan(parts, &times, options)?;
         let bounds = channels.keys().map(|&id| (id, model.bounds(model.quantities[id]))).collect();
-        Ok(Self { model, measures, options, times, tasks, channels, bounds })
+        Ok(Self { model, measures, options, times, tasks, channels, bounds, rounds: Vec::new() })
     }
 
     fn run(&mut self, monitor: &dyn Monitor) -> Result<(), Halt> {
@@ -78,6 +80,10 @@ impl<'a> Driver<'a> {
                     task.exhausted = !task.solver.refine(allowed, monitor)?;
                     refined = true;
                 }
+            }
+            if refined && self.options.curves {
+                let last = |measure| self.point(None, self.combine(measure, self.time_count(measure) - 1, |_| true));
+                self.rounds.push(Round { stats: self.stats(), last: self.measures.iter().map(last).collect() });
             }
             if !refined || idle >= PATIENCE && best * self.options.tolerance < 1e-10 {
                 break;

@@ -18,7 +18,7 @@ mod tasks;
 pub use control::{Monitor, Progress, Stats, Stop, Unlimited};
 pub use driver::solve;
 pub use options::{Method, Options};
-pub use results::{Point, Results, Series};
+pub use results::{Point, Results, Round, Series};
 
 use crate::model::{Channel, Fault, Model, Watch};
 

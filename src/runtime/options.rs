@@ -86,6 +86,21 @@ impl Options {
         Some(times)
     }
 
+    /// What is asked for, in words that stay the same from release to release.
+    pub(crate) fn summary(&self) -> String {
+        let numbers = self.times.iter().chain(&self.until).chain([&self.tolerance]).chain(&self.step);
+        let numbers: String = numbers.map(|number| format!(" {number:e}")).collect();
+        let classic = if self.method == Method::Classic { format!("{:?}", self.classic) } else { String::new() };
+        format!(
+            "{} {} {} {} {}{numbers} {classic}",
+            self.method.name(),
+            self.times.len(),
+            self.points,
+            self.runs.unwrap_or(0),
+            self.seed
+        )
+    }
+
     /// Whether results are refined until they meet the tolerance.
     pub(crate) fn seeks_tolerance(&self) -> bool {
         self.step.is_none() && self.method != Method::Classic

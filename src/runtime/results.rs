@@ -15,6 +15,16 @@ pub struct Results {
     /// What made the model costly, if it was stopped.
     pub advice: Vec<String>,
     pub stats: Stats,
+    /// Kept only along with curves.
+    pub(crate) rounds: Vec<Round>,
+}
+
+/// How things stood after one round of refinement.
+#[derive(Clone, Debug)]
+pub struct Round {
+    pub stats: Stats,
+    /// Each measure at its last time.
+    pub last: Vec<Point>,
 }
 
 /// One measure.

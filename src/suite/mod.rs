@@ -111,8 +111,21 @@ impl Trial {
     }
 }
 
+/// The verdict on each of a model's expectations.
+pub fn verdicts(net: &Net, options: &Options, monitor: &dyn Monitor) -> Result<Vec<(Verdict, Point)>, Error> {
+    let expectations = &net.model.expectations;
+    let options = Options { times: expectations.iter().filter_map(|own| own.at).collect(), ..options.clone() };
+    let results =
+        net.solve_measures(&expectations.iter().map(|own| own.subject.clone()).collect::<Vec<_>>(), &options, monitor)?;
+    expectations
+        .iter()
+        .zip(&results.measures)
+        .map(|(own, series)| decide(net, own, series, &options, monitor))
+        .collect()
+}
+
 /// The verdict on an expectation, from the `series` of its subject or from closer solutions if that cannot tell.
-pub fn decide(
+fn decide(
     net: &Net,
     expectation: &Expectation,
     series: &Series,

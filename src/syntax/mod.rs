@@ -124,3 +124,9 @@ impl<'a> Children<'a> {
         self.0.iter().filter(|child| child.as_rule() == rule).cloned().collect()
     }
 }
+
+/// Whether a word can be declared, and is no keyword.
+pub fn is_free_name(word: &str) -> bool {
+    let whole = Grammar::parse(Rule::name, word).is_ok_and(|pairs| pairs.as_str() == word);
+    whole && !DECLARATIONS.contains(&word) && !CLAUSES.contains(&word)
+}

@@ -1,0 +1,224 @@
+//! Solves a sweep's points side by side.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc;
+use std::time::Instant;
+
+use indicatif::ProgressBar;
+
+use super::GridFlags;
+use crate::cli::Exit;
+use crate::cli::budget::was_interrupted;
+use crate::cli::console;
+use crate::cli::flags::{ModelFlags, SolveFlags, known};
+use crate::compile::{Error, Source};
+use crate::diagnostic::counted;
+use crate::disk::Disk;
+use crate::report::data::stop_name;
+use crate::runtime::Stop;
+use crate::source::Loader;
+use crate::study::best::Best;
+use crate::study::grid::{self, MAX_POINTS};
+use crate::study::sweep::{OK, Solved, Sweep};
+
+/// The most points whose troubles are listed.
+const MOST_PROBLEMS: usize = 20;
+
+pub struct Runner<'f> {
+    source: Source,
+    flags: &'f SolveFlags,
+    grid: &'f GridFlags,
+    points: Vec<Vec<String>>,
+    fingerprint: String,
+}
+
+/// The FNV-1a hash of all that it is given and of every file read through it. It is the same in every release.
+struct Fingerprint(AtomicU64);
+
+impl Fingerprint {
+    fn add(&self, bytes: &[u8]) {
+        let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
+        self.0.store(bytes.iter().filter(|&&byte| byte != b'\r').chain(&[0]).fold(self.0.load(Relaxed), mix), Relaxed);
+    }
+}
+
+impl Loader for Fingerprint {
+    fn read(&self, path: &Path) -> std::io::Result<Vec<u8>> {
+        Disk.read(path).inspect(|bytes| self.add(bytes))
+    }
+}
+
+impl<'f> Runner<'f> {
+    pub fn new(model: &ModelFlags, flags: &'f SolveFlags, grid: &'f GridFlags) -> Result<Self, Error> {
+        let (source, hash) = (model.source()?, Fingerprint(AtomicU64::new(0xcbf2_9ce4_8422_2325)));
+        let net = source.compile_with(&hash)?;
+        let options = flags.options(&net)?;
+        options.problem().map_or(Ok(()), |problem| Err(Error::usage(problem)))?;
+        let settings = model.set.iter().chain(&model.phases).map(|(name, value)| format!("{name}={value}"));
+        [source.text.clone(), options.summary()].into_iter().chain(settings).for_each(|text| hash.add(text.as_bytes()));
+        let params: Vec<&String> = net.model.params.iter().map(|param| &param.name).collect();
+        for (index, axis) in grid.vary.iter().enumerate() {
+            known(&axis.name, "`param`", &params)?;
+            if grid.vary[..index]
+                .iter()
+                .map(|other| &other.name)
+                .chain(model.set.iter().map(|set| &set.0))
+                .any(|other| *other == axis.name)
+            {
+                return Err(Error::usage(format!("`{}` is given twice, by `--vary` or `--set`", axis.name)));
+            }
+        }
+        let measures: Vec<&String> = net.model.measures.iter().map(|measure| &measure.name).collect();
+        grid.minimize.iter().chain(&grid.maximize).try_for_each(|name| known(name, "measure", &measures))?;
+        let points =
+            grid::points(&grid.vary).ok_or_else(|| Error::usage(format!("a sweep has at most {MAX_POINTS} points")))?;
+        // With `spn` the hash can be taken for no number, so a spreadsheet leaves it alone.
+        Ok(Self { source, flags, grid, points, fingerprint: format!("spn{:016x}", hash.0.into_inner()) })
+    }
+
+    pub fn keep_shard(&mut self, own: usize, all: usize) {
+        self.points = self.points.drain(..).skip(own - 1).step_by(all).collect();
+    }
+
+    fn sweep(&self, points: Vec<Solved>) -> Sweep {
+        Sweep {
+            parameters: self.grid.vary.iter().map(|axis| axis.name.clone()).collect(),
+            fingerprint: self.fingerprint.clone(),
+            points,
+        }
+    }
+
+    fn numbers(&self) -> HashMap<&Vec<String>, usize> {
+        self.points.iter().zip(0..).collect()
+    }
+
+    /// The points in an earlier output, if they all belong to this sweep.
+    pub fn accept(&self, text: &str) -> Result<Vec<Solved>, String> {
+        let (empty, numbers) = (self.sweep(Vec::new()), self.numbers());
+        let points = empty.read(text)?;
+        match points.iter().find(|solved| !numbers.contains_key(&solved.settings)) {
+            Some(stranger) => {
+                Err(format!("it holds {}, which is no point of this sweep", empty.name(&stranger.settings)))
+            }
+            None => Ok(points),
+        }
+    }
+
+    fn solve_point(&self, number: usize) -> (Solved, Option<Stop>) {
+        let settings = self.points[number].clone();
+        let source = self
+            .grid
+            .vary
+            .iter()
+            .zip(&settings)
+            .fold(self.source.clone(), |source, (axis, value)| source.set(&axis.name, value));
+        match source
+            .compile_with(&Disk)
+            .and_then(|net| net.solve_within(&self.flags.options(&net)?, &self.flags.limits.start(false)))
+        {
+            Err(error) => {
+                (Solved { settings, status: format!("failed: {}", error.headline()), values: Vec::new() }, None)
+            }
+            Ok(results) => {
+                let stop = results.stop.filter(|&stop| stop != Stop::Runs || self.flags.tol.is_some());
+                let values = results
+                    .measures
+                    .iter()
+                    .flat_map(|series| series.points.iter().map(|&point| (series.name.clone(), point)));
+                let status = stop.map_or(OK.into(), |stop| format!("inexact: {}", stop_name(stop)));
+                (Solved { settings, status, values: values.collect() }, stop)
+            }
+        }
+    }
+
+    /// Solves the points that are not `ok` among the `earlier` ones, and calls `save` now and then on the way.
+    pub fn solve(
+        &self,
+        earlier: Vec<Solved>,
+        save: &mut dyn FnMut(&Sweep) -> Result<(), Error>,
+    ) -> Result<Sweep, Error> {
+        let numbers = self.numbers();
+        let mut done: BTreeMap<usize, Solved> =
+            earlier.into_iter().map(|solved| (numbers[&solved.settings], solved)).collect();
+        let mut queue: Vec<usize> =
+            (0..self.points.len()).filter(|number| done.get(number).is_none_or(|solved| solved.status != OK)).collect();
+        if queue.len() < self.points.len() {
+            console::tell(&format!(
+                "resuming: {} of {} already solved",
+                self.points.len() - queue.len(),
+                counted(self.points.len(), "point")
+            ));
+        }
+        save(&self.sweep(done.values().cloned().collect()))?;
+        let bar = if console::is_interactive() { ProgressBar::new(queue.len() as u64) } else { ProgressBar::hidden() };
+        // The points share the memory. Those that ran out of it beside others get a second turn alone.
+        for workers in [self.flags.limits.threads(), 1] {
+            let (next, (sender, receiver), mut crowded) = (AtomicUsize::new(0), mpsc::channel(), Vec::new());
+            std::thread::scope(|scope| {
+                for sender in vec![sender; workers] {
+                    let mine =
+                        std::iter::from_fn(|| queue.get(next.fetch_add(1, Relaxed)).filter(|_| !was_interrupted()));
+                    scope.spawn(move || {
+                        mine.map(|&number| (number, self.solve_point(number)))
+                            .try_for_each(|found| sender.send(found))
+                            .is_ok()
+                    });
+                }
+                let (mut saved, mut pause) = (Instant::now(), 0.0);
+                for (number, (solved, stop)) in receiver {
+                    crowded.extend((stop == Some(Stop::Memory) && workers > 1).then_some(number));
+                    if stop != Some(Stop::Interrupted) {
+                        done.insert(number, solved);
+                    }
+                    bar.inc(1);
+                    if saved.elapsed().as_secs_f64() >= pause {
+                        let start = Instant::now();
+                        save(&self.sweep(done.values().cloned().collect()))?;
+                        (saved, pause) = (Instant::now(), 20.0 * start.elapsed().as_secs_f64());
+                    }
+                }
+                Ok::<_, Error>(())
+            })?;
+            queue = crowded;
+        }
+        bar.finish_and_clear();
+        Ok(self.sweep(done.into_values().collect()))
+    }
+
+    pub fn best<'s>(&'s self, sweep: &'s Sweep) -> Option<Best<'s>> {
+        Best::find(
+            sweep,
+            self.points.len(),
+            self.grid.minimize.as_ref().or(self.grid.maximize.as_ref())?,
+            self.grid.maximize.is_some(),
+        )
+    }
+
+    /// The exit code, and a line for each point that is not `ok`.
+    pub fn problems(&self, sweep: &Sweep) -> (Exit, Vec<String>) {
+        let bad: Vec<&Solved> = sweep.points.iter().filter(|solved| solved.status != OK).collect();
+        let mut lines: Vec<String> = bad
+            .iter()
+            .take(MOST_PROBLEMS)
+            .map(|solved| format!("{}: {}", sweep.name(&solved.settings), solved.status))
+            .collect();
+        lines.extend((bad.len() > MOST_PROBLEMS).then(|| format!("and {} more", bad.len() - MOST_PROBLEMS)));
+        let left = self.points.len() - sweep.points.len();
+        lines.extend((left > 0).then(|| {
+            format!("interrupted with {} left; with `--output`, the same command resumes", counted(left, "point"))
+        }));
+        let failed = bad.iter().any(|solved| solved.status.starts_with("failed"));
+        (
+            if failed {
+                Exit::Faulty
+            } else if lines.is_empty() {
+                Exit::Success
+            } else {
+                Exit::Inexact
+            },
+            lines,
+        )
+    }
+}

@@ -1,0 +1,103 @@
+//! Completion. A declaration that is being typed seldom parses, so the context is read from the text.
+
+use serde_json::{Value, json};
+
+use super::names::{Kind, SymbolId};
+use super::workspace::Document;
+use crate::check::{builtins, forms_hint, stdlib};
+use crate::model::delay::FORMS;
+use crate::source::Span;
+use crate::syntax::{CLAUSES, DECLARATIONS};
+
+/// The protocol's kinds of item.
+const FUNCTION: u8 = 3;
+const FIELD: u8 = 5;
+const VARIABLE: u8 = 6;
+const MODULE: u8 = 9;
+const KEYWORD: u8 = 14;
+
+/// The text before its last word, and that word.
+fn last_word(text: &str) -> (&str, &str) {
+    text.split_at(text.trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len())
+}
+
+/// The text before the bracket that is still open at its end, within the present declaration.
+fn before_open(text: &str, open: char, close: char) -> Option<&str> {
+    let mut depth = 0;
+    let found = text.char_indices().rev().take_while(|found| found.1 != ';').find(|found| {
+        depth += i32::from(found.1 == close) - i32::from(found.1 == open);
+        depth < 0
+    });
+    found.map(|found| &text[..found.0])
+}
+
+/// What the path at the end of `text` stands for, and the text before the path.
+fn path_before<'t>(document: &Document, text: &'t str, at: Span) -> Option<(SymbolId, &'t str)> {
+    let (rest, name) = last_word(text.strip_suffix(']').map_or(Some(text), |inside| before_open(inside, '[', ']'))?);
+    match rest.strip_suffix('.').filter(|rest| !rest.ends_with('.')) {
+        Some(rest) => {
+            path_before(document, rest, at).and_then(|(owner, rest)| Some((document.names.member(owner, name)?, rest)))
+        }
+        None => Some((document.names.lookup(name, at)?, rest)),
+    }
+}
+
+pub fn complete(document: &Document, at: Span) -> Value {
+    let (names, before) = (&document.names, last_word(&document.source.text[..at.start as usize]).0);
+    let item = |id: SymbolId| {
+        let symbol = &names.symbols[id];
+        json!({"label": symbol.name.text, "kind": if symbol.kind == Kind::Module { MODULE } else { VARIABLE }, "documentation": symbol.doc})
+    };
+    let fits = |id: &SymbolId, before: &str| {
+        !before.ends_with('#')
+            || matches!(names.symbols[*id].kind, Kind::Place | Kind::Instance | Kind::Parameter | Kind::Local)
+    };
+    let words = |words: &[&str]| words.iter().map(|word| json!({"label": word, "kind": KEYWORD})).collect::<Vec<_>>();
+    if before.ends_with("std.") {
+        return words(&stdlib::LIBRARIES.map(|library| library.0)).into();
+    } else if last_word(before.trim_end()).1 == "memory" {
+        return words(&["enabling", "age", "resample"]).into();
+    } else if let Some(path) = before.strip_suffix('.').filter(|path| !path.ends_with('.')) {
+        let members = |(owner, before)| {
+            names.members(owner).filter(move |id| names.symbols[*id].kind != Kind::Parameter && fits(id, before))
+        };
+        return path_before(document, path, at).into_iter().flat_map(members).map(item).collect();
+    }
+    let visible = (0..names.symbols.len()).filter(|&id| names.lookup(&names.symbols[id].name.text, at) == Some(id));
+    let mut items: Vec<Value> =
+        visible.filter(|id| fits(id, before) && names.symbols[*id].name.span.end != at.start).map(item).collect();
+    if before.ends_with('#') {
+        return items.into();
+    }
+    if let Some(callee) = before_open(before, '(', ')').filter(|_| before.trim_end().ends_with(['(', ','])) {
+        let own = path_before(document, callee, at)
+            .into_iter()
+            .flat_map(|found| names.members(found.0))
+            .map(|id| &names.symbols[id]);
+        let own = own.filter(|symbol| symbol.kind == Kind::Parameter).map(|symbol| (&*symbol.name.text, &*symbol.doc));
+        let family = last_word(callee).1;
+        let built_in = FORMS
+            .iter()
+            .filter(|form| form.family == family)
+            .flat_map(|form| form.parameters)
+            .map(|parameter| parameter.name);
+        let mut labels: Vec<_> = own
+            .chain(
+                built_in
+                    .chain(["column", "decimal"].into_iter().filter(|_| family == "empirical"))
+                    .map(|name| (name, "")),
+            )
+            .collect();
+        labels.sort();
+        labels.dedup();
+        labels.retain(|label| !before[callee.len()..].contains(&format!("{}:", label.0)));
+        let argument = |(name, doc)| json!({"label": format!("{name}:"), "insertText": format!("{name}: "), "sortText": format!("!{name}"), "kind": FIELD, "documentation": doc});
+        items.extend(labels.into_iter().map(argument));
+    }
+    items.extend(
+        builtins()
+            .into_iter()
+            .map(|name| json!({"label": name, "kind": FUNCTION, "detail": forms_hint(name).unwrap_or_default()})),
+    );
+    [items, words(&DECLARATIONS), words(&CLAUSES)].concat().into()
+}

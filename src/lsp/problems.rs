@@ -1,0 +1,68 @@
+//! Diagnostics, and the quick fixes that their hints hold.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::workspace::{Document, Workspace, cursor, range};
+use crate::compile::{Cause, Error, Net, Source};
+use crate::diagnostic::Diagnostic;
+use crate::source::{FileId, Sources, Span};
+
+fn check(workspace: &Workspace, source: &Source) -> (Vec<Diagnostic>, Arc<Sources>) {
+    match source.compile_with(workspace).map(Net::linted) {
+        Ok(net) => (net.warnings, net.sources),
+        Err(Error(Cause::Model { diagnostics, sources })) => (diagnostics, sources),
+        Err(Error(Cause::Usage(_))) => Default::default(),
+    }
+}
+
+/// Where in the document to show a diagnostic. An error in a file that it uses goes at its start.
+fn place(diagnostic: &Diagnostic) -> Option<Span> {
+    let own = diagnostic.labels.iter().map(|label| label.span).find(|span| span.file == FileId::default());
+    own.or(diagnostic.is_error().then(Span::default))
+}
+
+fn describe(workspace: &Workspace, sources: &Sources, diagnostic: &Diagnostic) -> Option<Value> {
+    let span = place(diagnostic)?;
+    let others = diagnostic.labels.iter().filter(|label| label.span != span);
+    let related: Value = others
+        .map(|label| json!({"location": workspace.location(sources, label.span), "message": label.message}))
+        .collect();
+    let help = diagnostic
+        .notes
+        .iter()
+        .map(|note| format!("\nnote: {note}"))
+        .chain(diagnostic.hints.iter().map(|hint| format!("\nhelp: {hint}")));
+    Some(json!({
+        "range": range(sources, span), "severity": if diagnostic.is_error() { 1 } else { 2 }, "source": "spn",
+        "code": diagnostic.code.to_string(), "message": diagnostic.message.clone() + &help.collect::<String>(),
+        "relatedInformation": related,
+    }))
+}
+
+pub fn diagnostics(workspace: &Workspace, path: &Path) -> Vec<Value> {
+    let (found, sources) = workspace.source(path).map(|source| check(workspace, &source)).unwrap_or_default();
+    found.iter().filter_map(|diagnostic| describe(workspace, &sources, diagnostic)).collect()
+}
+
+pub fn fixes(workspace: &Workspace, document: &Document, within: &Value) -> Value {
+    let [start, end] = ["start", "end"].map(|end| cursor(&document.source.text, &within[end]).start);
+    let (found, sources) = check(workspace, &document.source);
+    let action = |diagnostic: &Diagnostic| {
+        place(diagnostic).filter(|span| span.start <= end && start <= span.end)?;
+        let fix = diagnostic.fix.as_ref().filter(|fix| fix.span.file == FileId::default())?;
+        let title = match (sources.text(fix.span).trim(), fix.replacement.trim()) {
+            ("", new) => format!("Insert `{new}`"),
+            (old, "") => format!("Remove `{old}`"),
+            (old, new) => format!("Replace `{old}` with `{new}`"),
+        };
+        let location = workspace.location(&sources, fix.span);
+        let changes = json!({location["uri"].as_str()?: [{"range": location["range"], "newText": fix.replacement}]});
+        Some(
+            json!({"title": title, "kind": "quickfix", "diagnostics": [describe(workspace, &sources, diagnostic)], "edit": {"changes": changes}}),
+        )
+    };
+    found.iter().filter_map(action).collect()
+}

@@ -1,0 +1,100 @@
+//! The open documents, and the protocol's way of naming files and places in them.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use serde_json::{Value, json};
+
+use super::names::Names;
+use crate::check::{Files, stdlib};
+use crate::compile::Source;
+use crate::disk::{Disk, write_atomically};
+use crate::source::{FileId, Loader, Sources, Span, read_text};
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
+
+#[derive(Default)]
+pub struct Workspace {
+    pub folders: Vec<PathBuf>,
+    /// Each open document's URI and text, by its path.
+    pub open: HashMap<PathBuf, (String, String)>,
+    /// Where the built-in library is written out, for editors to show.
+    library: std::sync::OnceLock<Option<tempfile::TempDir>>,
+}
+
+/// One document with the files that it uses.
+pub struct Document {
+    pub source: Source,
+    pub sources: Sources,
+    pub names: Names,
+}
+
+pub fn path_of(uri: &str) -> PathBuf {
+    let path = percent_decode_str(uri.strip_prefix("file://").unwrap_or(uri)).decode_utf8_lossy();
+    PathBuf::from(if cfg!(windows) { path.trim_start_matches('/') } else { &path })
+}
+
+/// Unsaved text counts before what is on the disk.
+impl Loader for Workspace {
+    fn read(&self, path: &Path) -> std::io::Result<Vec<u8>> {
+        // The compiler takes these for line ends and the protocol does not, which would shift every position.
+        let unsaved =
+            |open: &(String, String)| Ok(open.1.replace(['\u{85}', '\u{2028}', '\u{2029}'], " ").into_bytes());
+        self.open.get(path).map_or_else(|| Disk.read(path), unsaved)
+    }
+}
+
+impl Workspace {
+    pub fn source(&self, path: &Path) -> Result<Source, String> {
+        read_text(self, path).map(|text| Source::new(path, text))
+    }
+
+    pub fn document(&self, path: &Path) -> Result<Document, String> {
+        let (source, mut sources) = (self.source(path)?, Sources::default());
+        let names =
+            Names::new(&Files::load(sources.add(path, source.text.clone()), &mut sources, self, &mut Vec::new()));
+        Ok(Document { source, sources, names })
+    }
+
+    pub fn location(&self, sources: &Sources, span: Span) -> Value {
+        let file = sources.file(span.file);
+        let copy = || {
+            let copy = self
+                .library
+                .get_or_init(|| tempfile::tempdir().ok())
+                .as_ref()?
+                .path()
+                .join(file.path.file_name()?)
+                .with_extension("spn");
+            (copy.exists() || write_atomically(&copy, file.text.as_bytes()).is_ok()).then_some(copy)
+        };
+        let path = stdlib::holds(&file.path).then(copy).flatten().unwrap_or_else(|| file.path.clone());
+        let plain = path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+        let made = || format!("file:///{}", utf8_percent_encode(plain.trim_start_matches('/'), ESCAPED));
+        json!({"uri": self.open.get(&path).map_or_else(made, |open| open.0.clone()), "range": range(sources, span)})
+    }
+}
+
+/// Columns count UTF-16 code units.
+pub fn range(sources: &Sources, span: Span) -> Value {
+    let file = sources.file(span.file);
+    let position = |offset: u32| {
+        let before = file.text[..offset as usize].rsplit('\n').next().unwrap_or_default();
+        json!({"line": file.position(offset).0 - 1, "character": before.encode_utf16().count()})
+    };
+    json!({"start": position(span.start), "end": position(span.end)})
+}
+
+/// The empty span at a position in a document's own text.
+pub fn cursor(text: &str, position: &Value) -> Span {
+    let [line, column] = ["line", "character"].map(|field| position[field].as_u64().unwrap_or(0) as usize);
+    let start: usize = text.split_inclusive('\n').take(line).map(str::len).sum();
+    let mut units = 0;
+    let before = text[start..].chars().take_while(|&character| {
+        units += character.len_utf16();
+        units <= column && character != '\n'
+    });
+    let offset = start + before.map(char::len_utf8).sum::<usize>();
+    Span::new(FileId::default(), offset, offset)
+}

@@ -1,0 +1,70 @@
+//! Solves at enough times to draw each measure with its error, and on both sides of each jump.
+
+use crate::compile::{Error, Net};
+use crate::model::Model;
+use crate::model::dist::Dist;
+use crate::numeric::exact::{common_divisor, snap};
+use crate::report::plot::{Chart, Line};
+use crate::runtime::{Monitor, Options, Point, Results, Series};
+
+const POINTS: usize = 240;
+/// No eye sees less than this.
+const TOLERANCE: f64 = 1e-3;
+/// Jumps closer together than the horizon over this are not told apart.
+const MOST_JUMPS: f64 = 400.0;
+/// How long before a jump its other side is read, as a share of the horizon.
+const JUST_BEFORE: f64 = 1e-7;
+
+/// The times at which a curve can jump: the multiples of the fixed delays' common divisor.
+fn jumps(model: &Model, horizon: f64) -> Vec<f64> {
+    let branches = model.transitions.iter().filter_map(|own| own.delay.as_ref()?.constant()).flat_map(Dist::branches);
+    let mut fixed = branches
+        .filter_map(|branch| if let Dist::Fixed(delay) = branch.1 { Some(delay) } else { None })
+        .filter(|&delay| delay > 0.0 && delay <= horizon);
+    let period = fixed
+        .next()
+        .and_then(|first| fixed.try_fold(first, common_divisor))
+        .filter(|period| horizon / period <= MOST_JUMPS);
+    period
+        .iter()
+        .flat_map(|period| (1..).map(move |count| snap(f64::from(count) * period)).take_while(|&time| time <= horizon))
+        .collect()
+}
+
+/// A chart for each measure over time. Where the budget leaves no better, it shows the `results` themselves.
+pub fn charts(net: &Net, results: &Results, options: &Options, monitor: &dyn Monitor) -> Result<Vec<Chart>, Error> {
+    let timed: Vec<_> = net.model.measures.iter().filter(|measure| !net.model.is_timeless(measure)).cloned().collect();
+    let Some(&horizon) =
+        options.report_times(net.model.horizon).unwrap_or_default().last().filter(|_| !timed.is_empty())
+    else {
+        return Ok(Vec::new());
+    };
+    let sides = jumps(&net.model, horizon).into_iter().flat_map(|time| [time - JUST_BEFORE * horizon, time]);
+    let times =
+        (0..POINTS).map(|point| snap(horizon * point as f64 / POINTS as f64)).chain(sides).chain([horizon]).collect();
+    let dense = Options {
+        times,
+        tolerance: options.tolerance.max(TOLERANCE),
+        markings: false,
+        curves: false,
+        ..options.clone()
+    };
+    let dense = net.solve_measures(&timed, &dense, monitor)?;
+    let chart = |series: &Series| {
+        let known = |series: &Series| {
+            series
+                .points
+                .iter()
+                .filter(|point| point.value.is_finite())
+                .filter_map(|&point| Some((point.time?, point)))
+                .collect::<Vec<(f64, Point)>>()
+        };
+        let points = [results.measure(&series.name).map(known).unwrap_or_default(), known(series)]
+            .into_iter()
+            .max_by_key(Vec::len)
+            .unwrap_or_default();
+        let (dots, lines) = (points.len() < POINTS / 4, vec![Line { name: String::new(), points }]);
+        Chart { title: series.name.clone(), x_label: Chart::label("t", net.model.unit), lines, dots }
+    };
+    Ok(dense.measures.iter().map(chart).collect())
+}

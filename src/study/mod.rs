@@ -1,0 +1,7 @@
+//! Studies that solve one model many times: sweeps, sensitivities, and curves fit for plotting.
+
+pub mod best;
+pub mod curves;
+pub mod grid;
+pub mod sensitivity;
+pub mod sweep;

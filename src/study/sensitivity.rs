@@ -1,0 +1,114 @@
+//! Elasticities: by what share a measure moves when a parameter moves by a small share of itself.
+//!
+//! Each is extrapolated from central differences over two distances. Its error is their gap, plus what the
+//! solver's own errors can do to them.
+
+use serde_json::{Value, json};
+
+use crate::compile::{Error, Net};
+use crate::numeric::short;
+use crate::report::{data::point_json, table};
+use crate::runtime::{Monitor, Options, Point, Results};
+
+/// The shorter distance, as a share of the parameter. The later ones are for a value near the end of its range.
+const SHARES: [f64; 3] = [0.05, 0.005, 0.0005];
+const OFFSETS: [f64; 4] = [1.0, -1.0, 2.0, -2.0];
+
+pub struct Sensitivity {
+    /// For each measure, its name and last time, and the parameters from the most telling to the least.
+    rankings: Vec<(String, Vec<(String, Point)>)>,
+    pub converged: bool,
+}
+
+impl Sensitivity {
+    /// `with` compiles the model with one parameter changed. One that must be whole does not compile, and is left out.
+    pub fn find(
+        net: &Net,
+        base: &Results,
+        options: &Options,
+        monitor: &dyn Monitor,
+        with: impl Fn(&str, f64) -> Result<Net, Error>,
+    ) -> Self {
+        let times = options.report_times(net.model.horizon).unwrap_or_default();
+        let options =
+            Options { times: Vec::from_iter(times.last().copied()), markings: false, curves: false, ..options.clone() };
+        let mut found = Self {
+            rankings: base.measures.iter().map(|series| (series.name.clone(), Vec::new())).collect(),
+            converged: true,
+        };
+        for (name, value) in
+            net.model.params.iter().filter_map(|param| Some((&param.name, param.number.filter(|&value| value != 0.0)?)))
+        {
+            let nets = |share: f64| {
+                Some((
+                    share,
+                    OFFSETS
+                        .iter()
+                        .map(|offset| with(name, value * (1.0 + offset * share)).ok())
+                        .collect::<Option<Vec<_>>>()?,
+                ))
+            };
+            let Some((share, nets)) = SHARES.into_iter().find_map(nets) else { continue };
+            let solved: Vec<Option<Results>> =
+                nets.iter().map(|net| net.solve_within(&options, monitor).ok()).collect();
+            found.converged &= solved.iter().all(|results| results.as_ref().is_some_and(Results::converged));
+            for (series, ranking) in base.measures.iter().zip(&mut found.rankings) {
+                let last = |results: &Option<Results>| results.as_ref()?.measure(&series.name)?.points.last().copied();
+                let (around, centre) =
+                    (solved.iter().map(last).collect::<Option<Vec<_>>>(), series.points[series.points.len() - 1]);
+                ranking.1.push((name.clone(), elasticity(centre, &around.unwrap_or_default(), share)));
+            }
+        }
+        let size = |point: Point| if point.value.is_nan() { -1.0 } else { point.value.abs() };
+        found.rankings.iter_mut().for_each(|ranking| ranking.1.sort_by(|a, b| size(b.1).total_cmp(&size(a.1))));
+        found
+    }
+
+    pub fn text(&self) -> String {
+        let one = |(measure, ranking): &(String, Vec<(String, Point)>)| {
+            let at = ranking.first()?.1.time.map(|time| format!(" at {}", short(time))).unwrap_or_default();
+            let (names, points): (Vec<String>, Vec<Point>) = ranking.iter().cloned().unzip();
+            let heading = format!("elasticity of {measure}{at}");
+            Some(table::aligned(&[[vec!["parameter".into()], names].concat(), table::values(&heading, &points)]))
+        };
+        let tables: Vec<String> = self.rankings.iter().filter_map(one).collect();
+        if tables.is_empty() {
+            "the model has no `param` that takes real values other than zero\n".into()
+        } else {
+            tables.join("\n")
+        }
+    }
+
+    /// Each measure, parameter and elasticity.
+    pub fn rows(&self) -> impl Iterator<Item = (&str, &str, Point)> {
+        self.rankings
+            .iter()
+            .flat_map(|(measure, ranking)| ranking.iter().map(move |(name, point)| (&**measure, &**name, *point)))
+    }
+
+    pub fn json(&self) -> Value {
+        let row = |(measure, parameter, point)| {
+            let mut json = point_json(&point);
+            (json["measure"], json["parameter"]) = (json!(measure), json!(parameter));
+            json
+        };
+        self.rows().map(row).collect()
+    }
+}
+
+/// `around` holds the values at the offsets.
+fn elasticity(centre: Point, around: &[Point], share: f64) -> Point {
+    let undefined = Point { value: f64::NAN, error: None, ..centre };
+    let &[up, down, far_up, far_down] = around else { return undefined };
+    let size = centre.value.abs() - centre.error.unwrap_or(0.0);
+    let (near, far) = ((up.value - down.value) / (2.0 * share), (far_up.value - far_down.value) / (4.0 * share));
+    let value = (4.0 * near - far) / 3.0 / centre.value;
+    // At a jump or a kink, the second differences over the two distances disagree.
+    let bend = |up: Point, down: Point| up.value - 2.0 * centre.value + down.value;
+    let kink = (bend(up, down) - bend(far_up, far_down) / 4.0).abs() / share;
+    let error = || {
+        let noise = (8.0 * (up.error? + down.error?) + far_up.error? + far_down.error?) / (12.0 * share);
+        Some(((near - far).abs() / 3.0 + 2.0 * kink + noise + value.abs() * centre.error?) / size)
+    };
+    if size > 0.0 && value.is_finite() { Point { value: value + 0.0, error: error(), ..centre } } else { undefined }
+}

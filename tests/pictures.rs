@@ -1,0 +1,56 @@
+//! Graphs and plots. The report's page is tested in a browser, in tests/browser.
+
+use crate::support::{Folder, files, spn, spn_on};
+
+fn count(svg: &str, tag: &str) -> usize {
+    roxmltree::Document::parse(svg).unwrap().descendants().filter(|node| node.has_tag_name(tag)).count()
+}
+
+#[test]
+fn every_example_is_drawn() {
+    for model in files("examples", ".spn") {
+        for flags in ["", "--markings --limit 20"] {
+            let [svg, dot] = ["svg", "dot"]
+                .map(|format| spn(&format!("graph '{}' {flags} --format {format}", model.display())).exits(0).stdout);
+            assert_eq!(count(&svg, "title"), dot.matches("shape=").count());
+            assert_eq!(svg.matches("marker-end").count(), dot.lines().filter(|line| line.contains(" -> n")).count());
+        }
+    }
+}
+
+#[test]
+fn the_symbols_and_the_markings() {
+    let model = "place A = 2, B;
+        transition Go: A -> B after exponential(rate: 1) when #A /* \"<&>\\\" */ < 3 resets Back;
+        transition Back: 2 * B -> 2 * A after deterministic(1) unless A;";
+    insta::assert_snapshot!(
+        ["", "--markings"]
+            .map(|flag| spn_on(model, &format!("graph model.spn --format dot {flag}")).exits(0).stdout)
+            .concat()
+    );
+    let svg = spn_on(model, "graph model.spn").exits(0).stdout;
+    assert!(
+        roxmltree::Document::parse(&svg)
+            .unwrap()
+            .descendants()
+            .any(|node| node.text().is_some_and(|text| text.contains("\"<&>\\\"")))
+    );
+}
+
+#[test]
+fn a_large_graph_is_cut_or_refused() {
+    spn_on("place Q; transition In: none -> Q after exponential(rate: 1);", "graph model.spn --markings")
+        .exits(0)
+        .says("only 60 markings");
+    spn_on("place P[i in 0..1000];", "graph model.spn").exits(2).says("--format dot");
+}
+
+#[test]
+fn plots_have_a_band_for_each_curve() {
+    let folder = Folder::with(
+        "param r = 1; param n = 1; place A = n, B; transition T: A -> B after exponential(rate: r); horizon 1;",
+    );
+    folder.spn("run model.spn --plot run.svg").exits(0);
+    folder.spn("sweep model.spn --vary r=1..2:4 --vary n=1..=3 --plot sweep.svg").exits(0);
+    assert_eq!(["run.svg", "sweep.svg"].map(|name| count(&folder.read(name), "polygon")), [2, 6]);
+}

@@ -1,0 +1,117 @@
+//! Sweeps and sensitivities, against closed forms.
+
+use std::process::Command;
+
+use crate::support::{Folder, spn_on};
+
+/// `up` at 1 is exp(-(1 / scale)^shape).
+const MODEL: &str = "param scale = 2; param shape = 2.0; param units = 1;
+    place Up = units;
+    transition Fail: Up -> none after weibull(shape: shape, scale: scale);
+    measure up = probability(#Up == units);
+    measure life = time_to(#Up < units);
+    horizon 1;";
+const SWEEP: &str = "sweep model.spn --points 2 --vary scale=1..2:3 --vary shape=1.5,3";
+
+#[test]
+fn every_point_is_solved_and_the_best_is_named() {
+    let results = spn_on(MODEL, &format!("{SWEEP} --format json --maximize up")).json();
+    let rows: Vec<_> = results["rows"].as_array().unwrap().iter().filter(|row| row["measure"] == "up").collect();
+    assert_eq!(rows.len(), 12);
+    for row in rows {
+        let [scale, shape, time, value, error] =
+            ["scale", "shape", "t", "value", "error"].map(|name| row[name].as_f64().unwrap());
+        assert!((value - (-(time / scale).powf(shape)).exp()).abs() <= error, "{row}");
+    }
+    assert_eq!(results["best"]["point"]["settings"], serde_json::json!({"scale": "2", "shape": "3"}));
+    assert_eq!(results["best"]["rivals"], serde_json::json!([]));
+}
+
+#[test]
+fn a_tie_is_not_called() {
+    spn_on(MODEL, &format!("{SWEEP} --minimize up"))
+        .exits(0)
+        .says("is lowest with scale = 1")
+        .says("the errors cannot separate");
+}
+
+#[test]
+fn a_bad_point_loses_no_other() {
+    let output =
+        spn_on(MODEL, "sweep model.spn --vary scale=1,-1,2 --at 1 --format csv").exits(1).says("scale = -1: failed: ");
+    assert_eq!(output.stdout.matches(",ok,").count(), 4);
+    spn_on(MODEL, "sweep model.spn --vary scal=1").exits(2).says("no `param` `scal`");
+    spn_on(MODEL, "sweep model.spn --vary scale=1 --set scale=2").exits(2).says("given twice");
+    spn_on(MODEL, "sweep model.spn --vary scale=1 -o model.spn --fresh").exits(2).says("is for models");
+}
+
+#[test]
+fn a_sweep_resumes_and_mixes_nothing() {
+    for file in ["out.csv", "out.json"] {
+        let folder = Folder::with(MODEL);
+        folder.spn(&format!("{SWEEP} -o {file}")).exits(0);
+        let whole = folder.read(file);
+        folder.spn(&format!("{SWEEP} -o {file} --shard 2/3")).exits(2).says("no point of this sweep");
+        folder.spn(&format!("{SWEEP} -o {file} --tol 1e-3")).exits(2).says("other flags");
+        folder.write("model.spn", MODEL.replace("units = 1", "units = 2"));
+        folder.spn(&format!("{SWEEP} -o {file}")).exits(2).says("another version of the model");
+        assert_eq!(folder.write("model.spn", MODEL).read(file), whole);
+        folder.spn(&format!("{SWEEP} -o {file} --shard 2/3 --fresh")).exits(0);
+        folder.spn(&format!("{SWEEP} -o {file}")).exits(0).says("resuming: 2 of 6");
+        assert_eq!(folder.read(file), whole);
+    }
+}
+
+/// What a release wrote must resume in every later one.
+#[test]
+fn format_1_is_read() {
+    let folder = Folder::with("param n = 1; place A = n; measure a = steady(mean(#A));");
+    folder.write("out.csv", "n,measure,t,value,error,status,fingerprint\n2,a,,2.5,1,ok,spncee12fa8a156ccd6\n");
+    folder
+        .spn("sweep model.spn --vary n=2,4 -o out.csv --minimize a")
+        .exits(0)
+        .says("resuming: 1 of 2")
+        .says("lowest with n = 2");
+    assert!(folder.read("out.csv").contains("2,a,,2.5,1,ok"));
+}
+
+#[test]
+#[ignore = "needs GNU parallel"]
+fn gnu_parallel_shards_equal_the_whole() {
+    let folder = Folder::with(MODEL);
+    let shards = format!(
+        "parallel --will-cite \"$SPN\" {SWEEP} --threads 1 --shard {{}}/4 -o part{{}}.csv ::: 1 2 3 4 && cat part?.csv > all.csv"
+    );
+    let status = Command::new("sh")
+        .args(["-c", &shards])
+        .env("SPN", env!("CARGO_BIN_EXE_spn"))
+        .current_dir(folder.path())
+        .status();
+    assert!(status.unwrap().success());
+    folder.spn(&format!("{SWEEP} -o all.csv")).exits(0).says("resuming: 6 of 6");
+    assert_eq!(folder.read("all.csv"), folder.spn(&format!("{SWEEP} --format csv")).exits(0).stdout);
+}
+
+#[test]
+fn elasticities_match_their_closed_forms() {
+    let results = spn_on(MODEL, "run model.spn --sensitivity --format json").json();
+    // The last is -ψ(3/2) / 2. `units` must be whole, so it has none.
+    let truths = [
+        ("up", "scale", 0.5),
+        ("up", "shape", 0.5 * 2f64.ln()),
+        ("life", "scale", 1.0),
+        ("life", "shape", -0.018_244_987),
+    ];
+    let rows = results["sensitivity"].as_array().unwrap();
+    assert_eq!(rows.len(), truths.len());
+    for (row, (measure, parameter, truth)) in rows.iter().zip(truths) {
+        let [value, error] = ["value", "error"].map(|name| row[name].as_f64().unwrap());
+        assert!(
+            row["measure"] == measure
+                && row["parameter"] == parameter
+                && (value - truth).abs() <= error
+                && error < 0.01,
+            "{row}"
+        );
+    }
+}
