@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::check::{self, Files, Override, Overrides};
-use crate::diagnostic::{self, Diagnostic};
+use crate::diagnostic::{self, Code, Diagnostic};
 use crate::lint::lint;
 use crate::model::{Measure, Model};
 use crate::runtime::{self, Monitor, Options, Results, Unlimited};
@@ -163,7 +163,6 @@ impl Error {
         Self(Cause::Usage(message.into()))
     }
 
-    /// Whether the fault lies with the request and not with the model.
     /// The first cause, in one line.
     pub(crate) fn headline(&self) -> &str {
         match &self.0 {
@@ -174,6 +173,7 @@ impl Error {
         }
     }
 
+    /// Whether the fault lies with the request and not with the model.
     pub(crate) fn is_usage(&self) -> bool {
         let Cause::Model { diagnostics, sources } = &self.0 else { return true };
         let is_setting = |file: FileId| {
@@ -182,7 +182,7 @@ impl Error {
         diagnostics
             .iter()
             .filter(|diagnostic| diagnostic.is_error())
-            .all(|diagnostic| is_setting(diagnostic.span().file))
+            .all(|diagnostic| diagnostic.code == Code::Ambiguous || is_setting(diagnostic.span().file))
     }
 }
 

@@ -27,6 +27,7 @@ mod compile;
 mod diagnostic;
 #[allow(clippy::disallowed_methods)]
 mod disk;
+mod import;
 mod lint;
 mod lower;
 mod lsp;

@@ -71,6 +71,7 @@ impl<'a> Checker<'a> {
             "log" => "ln",
             "det" | "fixed" | "constant" | "const" | "dirac" => "deterministic",
             "gauss" | "gaussian" => "normal",
+            "expolynomial" | "piecewise" | "pdf" => "density",
             "p" | "pr" => "probability",
             "e" | "expected" | "avg" => "mean",
             "mttf" => "time_to",

@@ -12,10 +12,11 @@ use crate::model::Formula;
 use crate::model::delay::{Delay, DelayKind, FORMS, Form, Parameter};
 use crate::model::dist::{Dist, Empirical};
 use crate::model::expr::Expr;
+use crate::numeric::rough;
 use crate::source::{Span, read_text};
 use crate::syntax::tree::{self, Argument};
 
-pub const FAMILIES: [&str; 16] = [
+pub const FAMILIES: [&str; 17] = [
     "deterministic",
     "uniform",
     "triangular",
@@ -31,6 +32,7 @@ pub const FAMILIES: [&str; 16] = [
     "truncated",
     "mixture",
     "hazard",
+    "density",
     "empirical",
 ];
 
@@ -44,7 +46,8 @@ pub fn forms_hint(family: &str) -> Option<String> {
     let forms: Vec<String> = match family {
         "mixture" => vec!["mixture(0.3: D1, 0.7: D2)".into()],
         "hazard" => vec!["hazard(0.01 + 0.002 * age)".into()],
-        "empirical" => vec!["empirical(\"repairs.csv\", column: \"hours\")".into()],
+        "density" => vec!["density(if age < 1 then age else 2 - age, min: 0, max: 2)".into()],
+        "empirical" => vec!["empirical(\"repairs.csv\", column: \"hours\")".into(), "empirical(1.5, 2, 4.2)".into()],
         _ => FORMS.iter().filter(|form| form.family == family).map(Form::signature).collect(),
     };
     (!forms.is_empty()).then(|| format!("write {}", join_names(forms, "or")))
@@ -52,6 +55,26 @@ pub fn forms_hint(family: &str) -> Option<String> {
 
 fn callee<'c>(name: &'c str, parameters: Vec<&'c str>, span: Span) -> Callee<'c> {
     Callee { name, parameters, hint: forms_hint(name).unwrap_or_default(), span }
+}
+
+/// The warning for a distribution that had to be scaled to a probability of 1.
+fn rescaled(family: &str, dist: &Dist, span: Span) -> Option<Diagnostic> {
+    match (family, dist) {
+        ("normal", &Dist::Normal { mean, sd }) => {
+            let cut = Some(libm::erfc(mean / sd / std::f64::consts::SQRT_2) / 2.0).filter(|&cut| cut > 0.01)?;
+            let message = format!("{:.1}% of this `normal` lies below zero", 100.0 * cut);
+            let label = format!("cut at zero, its mean is {:.4}", dist.moments().0);
+            let hint = "`lognormal(mean:, sd:)` keeps the mean and the spread that you give it";
+            Some(Diagnostic::new(Code::CutNormal, message, span, label).hint(hint))
+        }
+        ("density", Dist::Density(density)) if (density.integral - 1.0).abs() > 1e-6 => {
+            let integral = rough(density.integral, 8);
+            let message = format!("this density integrates to {integral}, not to 1");
+            let hint = format!("look for a wrong coefficient or end; if the shape is right, divide it by {integral}");
+            Some(Diagnostic::new(Code::Unnormalised, message, span, "it is scaled to 1").hint(hint))
+        }
+        _ => None,
+    }
 }
 
 impl<'a> Checker<'a> {
@@ -99,18 +122,13 @@ impl<'a> Checker<'a> {
         let kind = match name.text.as_str() {
             "mixture" => self.mixture(arguments, span, scope),
             "hazard" => self.hazard(arguments, span, scope),
+            "density" => self.density(arguments, span, scope),
             "empirical" => self.empirical(arguments, span, scope),
             family => self.parametric(family, arguments, span, scope),
         }?;
         let delay = self.make_delay(kind, span, scope)?;
-        if let (Some(&Dist::Normal { mean, sd }), "normal") = (delay.constant(), name.text.as_str()) {
-            let cut = libm::erfc(mean / sd / std::f64::consts::SQRT_2) / 2.0;
-            if cut > 0.01 {
-                let message = format!("{:.1}% of this `normal` lies below zero", 100.0 * cut);
-                let label = format!("cut at zero, its mean is {:.4}", Dist::Normal { mean, sd }.moments().0);
-                let hint = "`lognormal(mean:, sd:)` keeps the mean and the spread that you give it";
-                self.report(scope, Diagnostic::new(Code::CutNormal, message, span, label).hint(hint));
-            }
+        if let Some(warning) = delay.constant().and_then(|dist| rescaled(&name.text, dist, span)) {
+            self.report(scope, warning);
         }
         Ok(delay)
     }
@@ -231,7 +249,31 @@ impl<'a> Checker<'a> {
 
     fn hazard(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
         let rate = self.required_arguments(&callee("hazard", vec!["rate"], span), arguments, scope)?[0];
-        self.spend(200, scope, span)?;
+        self.by_age(rate, "a hazard", scope).map(DelayKind::Hazard)
+    }
+
+    fn density(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
+        let callee = callee("density", vec!["density", "min", "max"], span);
+        let (given, matched) = self.match_arguments(&callee, arguments, scope);
+        matched?;
+        let Some(density) = given[0] else {
+            return self.missing_arguments(&callee, &["density"], scope).and(Err(Invalid));
+        };
+        let mut end = |given: Option<&'a tree::Expr>, default| {
+            let Some(end) = given else { return Ok(Formula::constant(default, span)) };
+            let scalar = self.scalar(end, scope, Want::Number)?;
+            match self.wrong_dimension(&scalar, end.span, 1, "an end of a density") {
+                Some(diagnostic) => self.fail(scope, diagnostic),
+                None => self.of_marking(scalar, end.span, scope),
+            }
+        };
+        let (min, max) = (end(given[1], 0.0), end(given[2], f64::INFINITY));
+        Ok(DelayKind::Density([self.by_age(density, "a density", scope)?, min?, max?]))
+    }
+
+    /// A rate that may read `age`.
+    fn by_age(&mut self, rate: &'a tree::Expr, what: &str, scope: ScopeId) -> Checked<Formula> {
+        self.spend(200, scope, rate.span)?;
         let inner = self.inner_scope(scope);
         // A coefficient on `age` is usually a bare number, so the unit of anything that reads it cannot be told.
         self.bind(
@@ -240,14 +282,18 @@ impl<'a> Checker<'a> {
             Ok(Value::Scalar(Scalar { dimension: None, ..Scalar::new(Expr::variable(0), Type::Real) })),
         );
         let scalar = self.scalar(rate, inner, Want::Number)?;
-        match self.wrong_dimension(&scalar, rate.span, -1, "a hazard") {
+        match self.wrong_dimension(&scalar, rate.span, -1, what) {
             Some(diagnostic) => self.fail(scope, diagnostic),
             None if scalar.measured => self.of_marking(scalar, rate.span, scope).and(Err(Invalid)),
-            None => Ok(DelayKind::Hazard(Formula { expr: scalar.expr, span: rate.span })),
+            None => Ok(Formula { expr: scalar.expr, span: rate.span }),
         }
     }
 
     fn empirical(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
+        if matches!(arguments.first(), Some(Argument::Positional(first)) if matches!(self.eval(first, scope)?, Value::Scalar(_)))
+        {
+            return self.observations(arguments, span, scope);
+        }
         let callee = callee("empirical", vec!["file", "column", "decimal"], span);
         let (given, matched) = self.match_arguments(&callee, arguments, scope);
         matched?;
@@ -292,6 +338,27 @@ impl<'a> Checker<'a> {
                 let diagnostic =
                     Diagnostic::new(Code::Data, format!("cannot use `{name}`: {}", problem.cause), span, "read here");
                 self.fail(scope, diagnostic.hint(problem.hint))
+            }
+        }
+    }
+
+    /// `empirical` with its durations written out.
+    fn observations(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
+        let hint = forms_hint("empirical").unwrap_or_default();
+        let duration = |argument: &'a Argument| match argument {
+            Argument::Positional(value) => self.time(value, scope, "a duration"),
+            _ => self.fail(
+                scope,
+                Diagnostic::new(Code::Arguments, "durations take no names", argument.span(), "named here").hint(&hint),
+            ),
+        };
+        let durations: Vec<_> = arguments.iter().map(duration).collect();
+        match Empirical::new(durations.into_iter().collect::<Checked<_>>()?) {
+            Some(data) => Ok(DelayKind::Constant(Dist::Empirical(Arc::new(data)))),
+            None => {
+                let diagnostic =
+                    Diagnostic::new(Code::Data, "`empirical` needs two different durations", span, "too few");
+                self.fail(scope, diagnostic.hint("for a delay that never varies, write `deterministic(d)`"))
             }
         }
     }

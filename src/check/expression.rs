@@ -90,21 +90,9 @@ impl<'a> Checker<'a> {
             return first;
         }
         let (a, b) = ((first?, left.span), (second?, right.span));
-        match op {
-            BinaryOp::Add => self.combine(Binary::Add, a, b, scope),
-            BinaryOp::Subtract => self.combine(Binary::Subtract, a, b, scope),
-            BinaryOp::Multiply => self.combine(Binary::Multiply, a, b, scope),
-            BinaryOp::Divide => self.combine(Binary::Divide, a, b, scope),
-            BinaryOp::Remainder => self.combine(Binary::Remainder, a, b, scope),
-            BinaryOp::Power => self.combine(Binary::Power, a, b, scope),
-            BinaryOp::Equal => self.combine(Binary::Equal, a, b, scope),
-            BinaryOp::Unequal => self.combine(Binary::Unequal, a, b, scope),
-            BinaryOp::Less => self.combine(Binary::Less, a, b, scope),
-            BinaryOp::AtMost => self.combine(Binary::AtMost, a, b, scope),
-            BinaryOp::Greater => self.combine(Binary::Less, b, a, scope),
-            BinaryOp::AtLeast => self.combine(Binary::AtMost, b, a, scope),
-            BinaryOp::And => self.combine(Binary::And, a, b, scope),
-            BinaryOp::Or => self.combine(Binary::Or, a, b, scope),
+        match meaning(op) {
+            (op, false) => self.combine(op, a, b, scope),
+            (op, true) => self.combine(op, b, a, scope),
         }
     }
 
@@ -178,6 +166,25 @@ impl<'a> Checker<'a> {
             }
         }
     }
+}
+
+/// What a written operator computes, and whether its operands change places for that.
+pub fn meaning(op: BinaryOp) -> (Binary, bool) {
+    let meaning = match op {
+        BinaryOp::Add => Binary::Add,
+        BinaryOp::Subtract => Binary::Subtract,
+        BinaryOp::Multiply => Binary::Multiply,
+        BinaryOp::Divide => Binary::Divide,
+        BinaryOp::Remainder => Binary::Remainder,
+        BinaryOp::Power => Binary::Power,
+        BinaryOp::Equal => Binary::Equal,
+        BinaryOp::Unequal => Binary::Unequal,
+        BinaryOp::Less | BinaryOp::Greater => Binary::Less,
+        BinaryOp::AtMost | BinaryOp::AtLeast => Binary::AtMost,
+        BinaryOp::And => Binary::And,
+        BinaryOp::Or => Binary::Or,
+    };
+    (meaning, matches!(op, BinaryOp::Greater | BinaryOp::AtLeast))
 }
 
 pub fn apply(op: Unary, operand: Scalar) -> Scalar {

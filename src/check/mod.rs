@@ -22,6 +22,7 @@ use std::collections::{BTreeMap, HashSet};
 
 pub use call::builtins;
 pub use delay::forms_hint;
+pub use expression::meaning;
 pub use imports::Files;
 
 use crate::diagnostic::{Code, Diagnostic};

@@ -202,7 +202,7 @@ impl<'a> Checker<'a> {
                 .hint("measures are results: only `measure` and `expect` can combine them")
         } else {
             Diagnostic::new(Code::Type, "`age` cannot be used here", span, "this reads `age`")
-                .hint("only the rate inside `hazard(...)` can read it")
+                .hint("only the first argument of `hazard` or `density` can read it")
         };
         self.fail(scope, diagnostic)
     }

@@ -7,13 +7,16 @@ use clap::{Args, ValueEnum};
 use super::files::{has_extension, write};
 use super::flags::ModelFlags;
 use super::{Exit, Outcome, console};
-use crate::compile::Error;
+use crate::compile::{Error, with_deep_stack};
+use crate::import::export;
 use crate::report::graph::{Graph, MAX_DRAWN};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Picture {
     Svg,
     Dot,
+    /// The net for other tools; `spn import` reads it back
+    Pnml,
 }
 
 /// Draw the net, or its reachability graph
@@ -28,7 +31,7 @@ pub struct GraphCommand {
     /// The most markings to draw
     #[arg(long, value_name = "N", default_value = "60", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     limit: u32,
-    /// The file's format [default: dot for a file named .dot or .gv, else svg]
+    /// The file's format [default: by the ending .dot, .gv or .pnml, else svg]
     #[arg(long, value_enum)]
     format: Option<Picture>,
     /// Write to this file, in place of standard output
@@ -38,16 +41,30 @@ pub struct GraphCommand {
 
 impl GraphCommand {
     pub fn run(self) -> Outcome {
+        let named = |ending| self.output.iter().any(|path| has_extension(path, ending));
+        let by_name = if named("pnml") {
+            Picture::Pnml
+        } else if named("dot") || named("gv") {
+            Picture::Dot
+        } else {
+            Picture::Svg
+        };
+        let format = self.format.unwrap_or(by_name);
+        if self.markings && format == Picture::Pnml {
+            return Err(Error::usage("PNML holds a net, not its markings; drop `--markings`, or use `--format dot`"));
+        }
         let net = self.model.compile()?;
         let graph = match self.markings {
             true => Graph::of_markings(&net.model, self.limit as usize).map_err(|fault| net.error(*fault))?,
             false => Graph::of_net(&net.model, &net.sources),
         };
-        let named_dot = self.output.iter().any(|path| has_extension(path, "dot") || has_extension(path, "gv"));
-        let text = if self.format.map_or(named_dot, |format| format == Picture::Dot) {
-            Some(graph.dot())
-        } else {
-            graph.svg()
+        let text = match format {
+            Picture::Svg => graph.svg(),
+            Picture::Dot => Some(graph.dot()),
+            Picture::Pnml => {
+                let title = self.model.file.file_stem().unwrap_or_default().to_string_lossy();
+                Some(with_deep_stack(|| export(&net.model, &title, &graph.centres())))
+            }
         };
         let smaller = if self.markings { "a lower `--limit`" } else { "a smaller model" };
         let text = text.ok_or_else(|| Error::usage(format!("the graph has more than {MAX_DRAWN} nodes and arcs, which is too many to lay out; use `--format dot`, or {smaller}")))?;

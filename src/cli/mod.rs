@@ -9,6 +9,7 @@ mod fit;
 mod flags;
 mod fmt;
 mod graph;
+mod import;
 mod lower;
 mod report;
 mod run;
@@ -43,6 +44,7 @@ enum Command {
     Sweep(sweep::SweepCommand),
     Report(report::Report),
     Graph(graph::GraphCommand),
+    Import(import::Import),
     Fmt(fmt::Fmt),
     Explain(explain::Explain),
     Lower(lower::Lower),
@@ -88,6 +90,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
             Command::Sweep(command) => command.run(),
             Command::Report(command) => command.run(),
             Command::Graph(command) => command.run(),
+            Command::Import(command) => command.run(),
             Command::Lsp { .. } => crate::lsp::serve()
                 .map(|orderly| if orderly { Exit::Success } else { Exit::Faulty })
                 .map_err(Error::usage),

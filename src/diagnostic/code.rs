@@ -61,6 +61,10 @@ codes! {
     Undecided = "E502",
     Changed = "E503",
 
+    Malformed = "E601",
+    Inexpressible = "E602",
+    Ambiguous = "E603",
+
     CutNormal = "W001",
     Unused = "W002",
     NeverFires = "W003",
@@ -68,6 +72,9 @@ codes! {
     Tie = "W005",
     ManyClocks = "W006",
     BoundedFit = "W007",
+    Unnormalised = "W008",
+    Placeholder = "W009",
+    Interpreted = "W010",
 }
 
 impl Code {

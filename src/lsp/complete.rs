@@ -85,6 +85,7 @@ pub fn complete(document: &Document, at: Span) -> Value {
             .chain(
                 built_in
                     .chain(["column", "decimal"].into_iter().filter(|_| family == "empirical"))
+                    .chain(["min", "max"].into_iter().filter(|_| family == "density"))
                     .map(|name| (name, "")),
             )
             .collect();

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::dist::{Dist, Hazard, HazardError};
+use super::by_age;
+use super::dist::Dist;
 use super::{Fault, Formula};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::numeric::exact::snap;
-use crate::numeric::{rough, short};
+use crate::numeric::short;
 use crate::source::Span;
 
 #[derive(Clone, Debug)]
@@ -29,6 +30,8 @@ pub enum DelayKind {
     },
     Mixture(Vec<(Formula, Delay)>),
     Hazard(Formula),
+    /// The density, and the two ends of its range.
+    Density([Formula; 3]),
     If(Formula, Delay, Delay),
 }
 
@@ -233,7 +236,7 @@ impl Delay {
             DelayKind::Constant(dist) => matches!(dist, Dist::Exponential { .. }),
             DelayKind::Family { form, .. } => form.family == "exponential",
             DelayKind::If(_, then, otherwise) => then.is_exponential() && otherwise.is_exponential(),
-            DelayKind::Mixture(_) | DelayKind::Hazard(_) => false,
+            DelayKind::Mixture(_) | DelayKind::Hazard(_) | DelayKind::Density(_) => false,
         }
     }
 
@@ -275,7 +278,8 @@ impl Delay {
                 })
             }
             DelayKind::Mixture(parts) => self.mixture(parts, tokens),
-            DelayKind::Hazard(rate) => hazard(rate, tokens),
+            DelayKind::Hazard(rate) => by_age::hazard(rate, tokens),
+            DelayKind::Density(formulas) => by_age::density(formulas, tokens),
             DelayKind::If(condition, then, otherwise) => {
                 let holds = condition.finite(tokens, || "the condition of a delay".into())? != 0.0;
                 if holds { then } else { otherwise }.resolve(tokens)
@@ -303,32 +307,6 @@ impl Delay {
     }
 }
 
-fn hazard(rate: &Formula, tokens: &[u32]) -> Result<Dist, Fault> {
-    let expr = rate.expr.in_marking(tokens);
-    if let Some(rate) = expr.as_constant().filter(|rate| *rate >= 0.0 && rate.is_finite()) {
-        return Ok(Dist::Exponential { rate });
-    }
-    let (message, label, hint) = match Hazard::new(expr) {
-        Ok(hazard) => return Ok(Dist::Hazard(Arc::new(hazard))),
-        Err(HazardError::Rate { age, rate }) => (
-            "a hazard must be a finite rate, zero or more, at every age",
-            format!("this is {} at age {}", rough(rate, 3), if age < 1e-50 { "0".into() } else { rough(age, 3) }),
-            "bound it with `max(0, ...)` or `if`",
-        ),
-        Err(HazardError::Diverges) => (
-            "this hazard fires at once",
-            "its integral from age 0 is infinite".to_string(),
-            "near age 0 a hazard must grow more slowly than `1 / age`",
-        ),
-        Err(HazardError::TooManyCorners) => (
-            "this hazard jumps or bends too often",
-            "it has more than 20000 corners".to_string(),
-            "model a cycle with transitions of its own, and let the rate read the marking",
-        ),
-    };
-    Err(Box::new(Diagnostic::new(Code::OutOfRange, message, rate.span, label).hint(hint)))
-}
-
 impl DelayKind {
     /// The formulas and the delays directly inside.
     pub fn parts(&self) -> (Vec<&Formula>, Vec<&Delay>) {
@@ -337,6 +315,7 @@ impl DelayKind {
             Self::Family { inner, arguments, .. } => (arguments.iter().collect(), inner.iter().collect()),
             Self::Mixture(parts) => parts.iter().map(|(share, part)| (share, part)).unzip(),
             Self::Hazard(rate) => (vec![rate], Vec::new()),
+            Self::Density(formulas) => (formulas.iter().collect(), Vec::new()),
             Self::If(condition, then, otherwise) => (vec![condition], vec![then, otherwise]),
         }
     }

@@ -1,5 +1,6 @@
 //! The checked model: a flat net with no names to resolve, no modules and no units.
 
+mod by_age;
 pub mod delay;
 pub mod dist;
 pub mod expr;

@@ -6,13 +6,18 @@ use super::MAX_FILE_BYTES;
 
 /// Decodes UTF-8, UTF-16 or Windows-1252, and turns every kind of line end into `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String, String> {
+    decode_as(bytes, None)
+}
+
+/// Like [`decode`], for a file that may say what its encoding is. A byte-order mark counts for more.
+pub fn decode_as(bytes: &[u8], declared: Option<&'static Encoding>) -> Result<String, String> {
     if bytes.len() > MAX_FILE_BYTES {
         return Err(format!("it is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20));
     }
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err("it is saved as UTF-32; save it as UTF-8".into());
     }
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (declared.unwrap_or_else(|| guess(bytes)), 0));
     let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if text.contains('\0') {
         return Err("it is not a text file".into());

@@ -5,7 +5,7 @@ mod decode;
 use std::io;
 use std::path::{Path, PathBuf};
 
-pub use decode::{decode, encode_like};
+pub use decode::{decode, decode_as, encode_like};
 
 /// The largest model or data file that is read, in bytes.
 pub const MAX_FILE_BYTES: usize = 16 << 20;
@@ -16,14 +16,17 @@ pub trait Loader: Sync {
     fn read(&self, path: &Path) -> io::Result<Vec<u8>>;
 }
 
-/// Reads and decodes a text file, or says in a few words why that failed.
-pub fn read_text(loader: &dyn Loader, path: &Path) -> Result<String, String> {
-    let bytes = loader.read(path).map_err(|error| match error.kind() {
+/// Reads a file, or says in a few words why that failed.
+pub fn read_bytes(loader: &dyn Loader, path: &Path) -> Result<Vec<u8>, String> {
+    loader.read(path).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => "there is no such file".to_string(),
         io::ErrorKind::IsADirectory => "it is a folder".to_string(),
         _ => error.to_string(),
-    })?;
-    decode(&bytes)
+    })
+}
+
+pub fn read_text(loader: &dyn Loader, path: &Path) -> Result<String, String> {
+    decode(&read_bytes(loader, path)?)
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]

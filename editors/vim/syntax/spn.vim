@@ -10,7 +10,7 @@ syntax keyword spnConstant true false none infinite
 syntax keyword spnFunction min max abs floor ceil sqrt exp ln sum all any
 syntax keyword spnFunction probability mean count total average reached steady throughput time_to
 syntax keyword spnFunction deterministic uniform triangular exponential erlang gamma weibull normal lognormal
-syntax keyword spnFunction pareto beta shifted truncated mixture hazard empirical
+syntax keyword spnFunction pareto beta shifted truncated mixture hazard density empirical
 syntax match spnNumber /\<\d[0-9_]*\%(\.\d[0-9_]*\)\=\%([eE][+-]\=\d\+\)\=/
 syntax match spnTokens /#\k\+/
 syntax match spnString /"[^"]*"/

@@ -4,6 +4,8 @@
 /// Equal observations share one point at their middle rank, or at 0 or 1 if they are the shortest or the longest.
 #[derive(Debug, PartialEq)]
 pub struct Empirical {
+    /// In order.
+    pub observed: Vec<f64>,
     durations: Vec<f64>,
     ranks: Vec<f64>,
 }
@@ -23,11 +25,7 @@ impl Empirical {
             });
             seen = last + 1;
         }
-        (durations.len() > 1).then_some(Self { durations, ranks })
-    }
-
-    pub fn observations(&self) -> usize {
-        self.ranks[self.ranks.len() - 1] as usize + 1
+        (durations.len() > 1).then_some(Self { observed, durations, ranks })
     }
 
     pub fn support(&self) -> (f64, f64) {

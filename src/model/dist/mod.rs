@@ -1,20 +1,24 @@
 //! Distributions of delays, with numbers for arguments.
 
+mod density;
 mod empirical;
 mod hazard;
 mod phase_type;
+mod pieces;
 mod tails;
+mod text;
 
-use std::fmt;
 use std::sync::Arc;
 
+pub use density::Density;
 pub use empirical::Empirical;
-pub use hazard::{Hazard, HazardError};
+pub use hazard::Hazard;
 pub use phase_type::{PhaseType, Transfer};
+pub use pieces::Misfit;
 
+use crate::numeric::bisect;
 use crate::numeric::exact::snap;
 use crate::numeric::quadrature::integrate;
-use crate::numeric::{bisect, short};
 
 /// Fixed delays appear only on their own or directly inside a mixture: the constructors see to that.
 #[derive(Clone, Debug, PartialEq)]
@@ -71,6 +75,7 @@ pub enum Dist {
     },
     Mixture(Vec<(f64, Dist)>),
     Hazard(Arc<Hazard>),
+    Density(Arc<Density>),
     Empirical(Arc<Empirical>),
     /// A fit that stands in for a whole delay.
     Phases(Arc<PhaseType>),
@@ -147,6 +152,7 @@ impl Dist {
                 .map(|part| part.1.support())
                 .fold((f64::INFINITY, 0.0), |a, b| (a.0.min(b.0), a.1.max(b.1))),
             Self::Empirical(data) => data.support(),
+            Self::Density(density) => density.support(),
             _ => (0.0, f64::INFINITY),
         }
     }
@@ -160,6 +166,7 @@ impl Dist {
             Self::Truncated { inner, .. } => inner.corners(),
             Self::Mixture(parts) => parts.iter().flat_map(|part| part.1.corners()).collect(),
             Self::Hazard(hazard) => hazard.corners().to_vec(),
+            Self::Density(density) => density.corners().to_vec(),
             Self::Empirical(data) => data.corners().to_vec(),
             _ => Vec::new(),
         };
@@ -181,6 +188,7 @@ impl Dist {
             }
             Self::Mixture(parts) => parts.iter().flat_map(|part| part.1.fractional_powers()).collect(),
             Self::Hazard(hazard) => hazard.power_at_zero().into_iter().collect(),
+            Self::Density(density) => density.power_at_zero().into_iter().collect(),
             _ => Vec::new(),
         };
         powers.retain(|power| (power - power.round()).abs() > 1e-6);
@@ -197,6 +205,7 @@ impl Dist {
             Self::Uniform { min, max } => min - (max - min) * (-level).exp_m1(),
             Self::Empirical(ref data) => data.quantile(-(-level).exp_m1()),
             _ if level.is_infinite() => end,
+            Self::Density(ref density) => density.age_at_tails(-(-level).exp_m1(), (-level).exp()),
             _ => bisect(start, end, |age| self.cumulative_hazard(age) >= level),
         }
     }
@@ -244,39 +253,5 @@ impl Dist {
         let parts = knots.windows(2).map(|pair| integrate(integrand, pair[0], pair[1], 1e-10));
         let [first, second] = parts.fold([0.0; 2], |sum, part| [sum[0] + part[0], sum[1] + part[1]]);
         (median + first, (second - first * first).sqrt())
-    }
-}
-
-impl fmt::Display for Dist {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut named = |family: &str, arguments: &[(&str, f64)]| {
-            let arguments: Vec<_> = arguments.iter().map(|(name, value)| format!("{name}{}", short(*value))).collect();
-            write!(f, "{family}({})", arguments.join(", "))
-        };
-        match *self {
-            Self::Fixed(delay) => named("deterministic", &[("", delay)]),
-            Self::Exponential { rate } => named("exponential", &[("rate: ", rate)]),
-            Self::Uniform { min, max } => named("uniform", &[("", min), ("", max)]),
-            Self::Triangular { min, mode, max } => {
-                named("triangular", &[("min: ", min), ("mode: ", mode), ("max: ", max)])
-            }
-            Self::Gamma { shape, rate } => named("gamma", &[("shape: ", shape), ("rate: ", rate)]),
-            Self::Weibull { shape, scale } => named("weibull", &[("shape: ", shape), ("scale: ", scale)]),
-            Self::Normal { mean, sd } => named("normal", &[("mean: ", mean), ("sd: ", sd)]),
-            Self::Lognormal { mu, sigma } => named("lognormal", &[("mu: ", mu), ("sigma: ", sigma)]),
-            Self::Pareto { shape, scale } => named("pareto", &[("shape: ", shape), ("scale: ", scale)]),
-            Self::Beta { a, b, min, max } => named("beta", &[("a: ", a), ("b: ", b), ("min: ", min), ("max: ", max)]),
-            Self::Shifted { ref inner, by } => write!(f, "shifted({inner}, by: {})", short(by)),
-            Self::Truncated { ref inner, min, max } => {
-                write!(f, "truncated({inner}, min: {}, max: {})", short(min), short(max))
-            }
-            Self::Mixture(ref parts) => {
-                let parts: Vec<_> = parts.iter().map(|(share, part)| format!("{}: {part}", short(*share))).collect();
-                write!(f, "mixture({})", parts.join(", "))
-            }
-            Self::Phases(ref phases) => write!(f, "{} phases", phases.rates.len()),
-            Self::Hazard(_) => write!(f, "hazard(...)"),
-            Self::Empirical(ref data) => write!(f, "empirical({} durations)", data.observations()),
-        }
     }
 }

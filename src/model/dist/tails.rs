@@ -45,6 +45,7 @@ impl Dist {
                 let (below, above) = (inner.between(min, x), inner.between(x, max));
                 (below / (below + above), above / (below + above))
             }
+            Self::Density(ref density) => density.tails(x),
             Self::Empirical(ref data) => data.tails(x),
             Self::Phases(ref phases) => phases.tails(x),
         }
@@ -187,6 +188,42 @@ mod tests {
         // An Erlang of two stages has the tail (1 + x) exp(-x). The normal's is from mpmath.
         assert!((dist("gamma(shape: 2, rate: 1)").cumulative_hazard(2000.0) - (2000.0 - 2001f64.ln())).abs() < 1e-9);
         assert!((dist("normal(mean: 100, sd: 1)").cumulative_hazard(150.0) - 1_254.831_361_139_42).abs() < 1e-9);
+    }
+
+    #[test]
+    fn a_density_agrees_with_the_family_that_has_it() {
+        let cases = [
+            ("density(age^7 * exp(-2 * age))", "gamma(shape: 8, rate: 2)", [1e-5, 3.0, 200.0]),
+            ("density(exp(-age) / sqrt(age))", "gamma(shape: 0.5, rate: 1)", [1e-70, 0.4, 90.0]),
+            (
+                "density(min(age - 1, 3 - age), min: 1, max: 3)",
+                "triangular(min: 1, mode: 2, max: 3)",
+                [1.01, 2.0, 2.99],
+            ),
+            (
+                "density(if age < 2 then 0 else if age <= 2.001 then 5 else 0)",
+                "uniform(2, 2.001)",
+                [2.0001, 2.0005, 2.0009],
+            ),
+            (
+                "density(exp(-9 * (age - 500)), min: 500)",
+                "shifted(exponential(rate: 9), by: 500)",
+                [500.01, 500.1, 520.0],
+            ),
+            ("density(age^-3, min: 2)", "pareto(shape: 2, scale: 2)", [2.01, 5.0, 1e9]),
+        ];
+        for (given, family, ages) in cases {
+            let (given, family, close) = (dist(given), dist(family), |a: f64, b: f64| (a / b - 1.0).abs() < 1e-9);
+            assert_eq!((given.support(), given.corners()), (family.support(), family.corners()), "{family}");
+            for age in ages {
+                let (found, wanted) = (given.tails(age), family.tails(age));
+                assert!(close(found.0, wanted.0) && close(found.1, wanted.1), "{family} at {age}: {found:?}");
+                assert!(
+                    age < 1e-60 || close(given.age_at_hazard(family.cumulative_hazard(age)), age),
+                    "{family} at {age}"
+                );
+            }
+        }
     }
 
     #[test]

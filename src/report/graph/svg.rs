@@ -122,17 +122,29 @@ fn draw_link(link: &Link, points: &[Spot]) -> (String, String) {
 }
 
 impl Graph {
-    /// `None` if the graph is too large to lay out.
-    pub fn svg(&self) -> Option<String> {
-        if self.nodes.len() + self.links.len() > MAX_DRAWN {
-            return None;
-        }
-        let sizes: Vec<Spot> = self.nodes.iter().map(Node::size).collect();
+    /// The centres of the nodes and the routes of the links; `None` if the graph is too large to lay out.
+    fn layout(&self, sizes: &[Spot]) -> Option<(Vec<Spot>, Vec<Vec<Spot>>)> {
         let starts = |node: &usize| match self.nodes[*node].symbol {
             Symbol::Place(tokens) => tokens > 0,
             _ => self.links.iter().all(|link| link.to != *node || link.tip != Tip::Arrow),
         };
-        let (centres, mut routes) = arrange(&sizes, &self.links, &(0..sizes.len()).filter(starts).collect::<Vec<_>>());
+        let fits = self.nodes.len() + self.links.len() <= MAX_DRAWN;
+        fits.then(|| arrange(sizes, &self.links, &(0..sizes.len()).filter(starts).collect::<Vec<_>>()))
+    }
+
+    /// A position for each node. A graph too large to lay out gets a grid.
+    pub fn centres(&self) -> Vec<Spot> {
+        let (count, columns) = (self.nodes.len(), self.nodes.len().isqrt() + 1);
+        let grid = || {
+            (0..count).map(|node| ((node % columns + 1) as f64 * 100.0, (node / columns + 1) as f64 * 100.0)).collect()
+        };
+        self.layout(&self.nodes.iter().map(Node::size).collect::<Vec<_>>()).map_or_else(grid, |layout| layout.0)
+    }
+
+    /// `None` if the graph is too large to lay out.
+    pub fn svg(&self) -> Option<String> {
+        let sizes: Vec<Spot> = self.nodes.iter().map(Node::size).collect();
+        let (centres, mut routes) = self.layout(&sizes)?;
         for (link, route) in self.links.iter().zip(&mut routes) {
             let (from, to) = (centres[link.from], centres[link.to]);
             if let ([(x, y)], true) = (&route[..], link.from == link.to) {

@@ -1,0 +1,145 @@
+//! Nets saved by other tools. Each reader fills a `Draft`, which is written out and then checked like any model.
+
+mod draft;
+mod formula;
+mod greatspn;
+mod names;
+mod oris;
+mod pnml;
+mod term;
+mod timenet;
+mod write;
+mod xml;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use pnml::{Dialect, export};
+
+use crate::compile::{Cause, Error, with_deep_stack};
+use crate::diagnostic::{Code, Diagnostic, join_names};
+use crate::source::{Loader, Sources, Span, read_bytes};
+use xml::Element;
+
+const FORMATS: &str = "`spn import` reads PNML, GreatSPN's .PNPRO, ORIS's .xpn and TimeNET's eDSPN .xml";
+
+type Read<T> = Result<T, Box<Diagnostic>>;
+
+/// The user's answers to what a file leaves open.
+#[derive(Default)]
+pub struct Choices {
+    /// A net's name, or its position from 1.
+    pub net: Option<String>,
+    pub dialect: Option<Dialect>,
+    /// Whether a process model's transitions are chosen by weight alone, whatever its execution policy.
+    pub by_weight: bool,
+}
+
+pub struct Imported {
+    pub text: String,
+    pub warnings: Vec<Diagnostic>,
+    pub sources: Sources,
+}
+
+pub fn import(path: &Path, loader: &dyn Loader, choices: &Choices) -> Result<Imported, Error> {
+    let text =
+        read_bytes(loader, path).map_err(|why| Error::usage(format!("cannot read `{}`: {why}", path.display())))?;
+    let decoded = xml::decode(&text);
+    let file = path.file_name().unwrap_or_default().to_string_lossy();
+    let outcome = match &decoded {
+        Ok(text) => with_deep_stack(|| xml::with_root(text, |root| read(root, choices)?.finish(&file))),
+        Err(why) => Err(Box::new(
+            Diagnostic::new(Code::Malformed, format!("cannot read `{file}`"), Span::default(), why).hint(FORMATS),
+        )),
+    };
+    let mut sources = Sources::default();
+    sources.add(path, decoded.unwrap_or_default());
+    match outcome {
+        Ok((text, warnings)) => Ok(Imported { text, warnings, sources }),
+        Err(problem) => Err(Error(Cause::Model { diagnostics: vec![*problem], sources: Arc::new(sources) })),
+    }
+}
+
+fn read(root: Element, choices: &Choices) -> Read<draft::Draft> {
+    let mut draft = match root.tag() {
+        "pnml" => pnml::read(root, choices),
+        "project" if root.child("gspn").is_some() => greatspn::read(root, choices),
+        "tpn-editor" => oris::read(root),
+        "net" if root.attribute("netclass").is_some() => timenet::read(root),
+        tag => {
+            let diagnostic = Diagnostic::new(
+                Code::Malformed,
+                "this file holds no net in a known format",
+                root.span(),
+                format!("its root is `{tag}`"),
+            );
+            Err(Box::new(diagnostic.hint(FORMATS)))
+        }
+    }?;
+    let needs_tokens = |own: &draft::Transition| own.inputs.iter().any(|arc| arc.1.literal() >= Some(1.0));
+    if let Some(first) = draft.places.first()
+        && draft.places.iter().all(|place| place.initial.literal() == Some(0.0))
+        && draft.transitions.iter().all(needs_tokens)
+    {
+        draft.warn(
+            first.span,
+            "no place holds a token, so nothing can fire".into(),
+            "give the places their tokens, as in `place Start = 1;`",
+        );
+    }
+    match (draft.places.len(), draft.transitions.len()) {
+        (0, _) => Err(malformed(root.span(), "the net has no places".into())),
+        (_, 0) => Err(malformed(root.span(), "the net has no transitions".into())),
+        _ => Ok(draft),
+    }
+}
+
+impl Choices {
+    /// The net that is meant, of a file's nets and their names.
+    fn pick<'a>(&self, root: Element, nets: Vec<(String, Element<'a>)>) -> Read<(String, Element<'a>)> {
+        let named = |wanted: &str| nets.iter().filter(|net| net.0 == wanted).collect::<Vec<_>>();
+        let found = match &self.net {
+            _ if nets.is_empty() => return Err(malformed(root.span(), "this file holds no net".into())),
+            None => nets.first().filter(|_| nets.len() == 1),
+            Some(wanted) => match named(wanted)[..] {
+                [only] => Some(only),
+                _ => wanted.parse::<usize>().ok().and_then(|position| nets.get(position.checked_sub(1)?)),
+            },
+        };
+        found.cloned().ok_or_else(|| {
+            let message = match &self.net {
+                Some(wanted) => format!("`{wanted}` is not the name of exactly one net in this file"),
+                None => format!("this file holds {} nets", nets.len()),
+            };
+            let hint = format!(
+                "pick one with `--net NAME`, or by position with `--net 1`: {}",
+                join_names(nets.iter().map(|net| &net.0), "or")
+            );
+            Box::new(Diagnostic::new(Code::Ambiguous, message, nets[0].1.span(), "the first net").hint(hint))
+        })
+    }
+}
+
+/// The file breaks its own format's rules.
+fn malformed(span: Span, message: String) -> Box<Diagnostic> {
+    Box::new(
+        Diagnostic::new(Code::Malformed, message, span, "here")
+            .hint("correct it in the tool that made the file, or in a text editor"),
+    )
+}
+
+/// The file is sound, and says something that a `.spn` model cannot.
+fn inexpressible(span: Span, message: String, hint: &str) -> Box<Diagnostic> {
+    Box::new(Diagnostic::new(Code::Inexpressible, message, span, "this cannot be imported").hint(hint))
+}
+
+/// `name` is the element's own name, if it has one.
+fn coloured(element: Element, name: &str) -> Box<Diagnostic> {
+    let named = if name.is_empty() { String::new() } else { format!(" `{name}`") };
+    let message = format!("the `{}`{named} makes this a coloured net", element.tag());
+    inexpressible(
+        element.span(),
+        message,
+        "tokens here have no colours; unfold the net in its own tool, and import the result",
+    )
+}

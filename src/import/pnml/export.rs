@@ -1,0 +1,253 @@
+//! A checked model as PNML. Places, transitions and arcs are standard; the rest lies in `toolspecific` elements.
+
+use std::collections::BTreeMap;
+
+use super::own::{TOOL, VERSION};
+use crate::import::names::Names;
+use crate::import::term::{Sort, Term};
+use crate::model::delay::{Delay, DelayKind};
+use crate::model::dist::Dist;
+use crate::model::expr::{Expr, Kind};
+use crate::model::{Arc, Memory, Model, Quantity, QuantityKind, RewardId, Transition};
+use crate::report::markup::escape;
+
+struct Writer<'a> {
+    model: &'a Model,
+    /// The ids of the places and then of the transitions, which are their names made legal.
+    ids: Vec<String>,
+    rewards: BTreeMap<RewardId, String>,
+}
+
+fn tagged(tag: &str, text: &str) -> String {
+    format!("<{tag}>{}</{tag}>", escape(text))
+}
+
+fn labelled(tag: &str, text: &str) -> String {
+    format!("<{tag}>{}</{tag}>", tagged("text", text))
+}
+
+fn extension(lines: &[String]) -> Vec<String> {
+    element(&format!("toolspecific tool=\"{TOOL}\" version=\"{VERSION}\""), lines)
+}
+
+/// The lines of an element. `opening` is its tag and its attributes.
+fn element(opening: &str, lines: &[String]) -> Vec<String> {
+    let tag = opening.split(' ').next().unwrap_or_default();
+    [format!("<{opening}>")]
+        .into_iter()
+        .chain(lines.iter().map(|line| format!("  {line}")))
+        .chain([format!("</{tag}>")])
+        .collect()
+}
+
+/// `centres` holds the position of each place, and then of each transition.
+pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
+    let originals = model.places.iter().map(|place| &place.name).chain(model.transitions.iter().map(|own| &own.name));
+    let mut names = Names::new(originals.clone().chain(model.measures.iter().map(|measure| &measure.name)));
+    let mut writer =
+        Writer { model, ids: originals.clone().map(|name| names.keep(name)).collect(), rewards: BTreeMap::new() };
+    let mut page = Vec::new();
+    for (index, (name, (x, y))) in originals.zip(centres).enumerate() {
+        let mut lines =
+            vec![labelled("name", name), format!("<graphics><position x=\"{x:.0}\" y=\"{y:.0}\"/></graphics>")];
+        let place = model.places.get(index);
+        match place {
+            Some(place) => {
+                lines.extend((place.initial > 0).then(|| labelled("initialMarking", &place.initial.to_string())))
+            }
+            None => lines.extend(extension(&writer.clauses(&model.transitions[index - model.places.len()]))),
+        }
+        page.extend(element(
+            &format!("{} id=\"{}\"", if place.is_some() { "place" } else { "transition" }, writer.ids[index]),
+            &lines,
+        ));
+    }
+    for (own, id) in model.transitions.iter().zip(&writer.ids[model.places.len()..]) {
+        for (side, arcs) in [&own.inputs, &own.outputs, &own.inhibitors].into_iter().enumerate() {
+            for arc in arcs {
+                let (source, target) =
+                    if side == 1 { (id, &writer.ids[arc.place]) } else { (&writer.ids[arc.place], id) };
+                let opening = format!("arc id=\"{}\" source=\"{source}\" target=\"{target}\"", names.invent("arc"));
+                let kind = (side == 2).then(|| labelled("arctype", "inhibitor"));
+                page.extend(element(&opening, &[writer.inscription(arc), Vec::from_iter(kind)].concat()));
+            }
+        }
+    }
+    let results = extension(&writer.results(&mut names));
+    let net =
+        [vec![labelled("name", title)], element(&format!("page id=\"{}\"", names.invent("page")), &page), results]
+            .concat();
+    let net = element(
+        &format!("net id=\"{}\" type=\"http://www.pnml.org/version-2009/grammar/ptnet\"", names.invent("net")),
+        &net,
+    );
+    let root = element("pnml xmlns=\"http://www.pnml.org/version-2009/grammar/pnml\"", &net);
+    format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n", root.join("\n"))
+}
+
+impl Writer<'_> {
+    fn term(&self, expr: &Expr) -> Term {
+        Term::of(expr, &|leaf| {
+            if let Kind::Tokens(place) = *leaf { Term::tokens(&self.ids[place], place) } else { Term::age() }
+        })
+    }
+
+    fn number(&self, expr: &Expr) -> String {
+        self.term(expr).number().text
+    }
+
+    fn transition_id(&self, id: usize) -> &str {
+        &self.ids[self.model.places.len() + id]
+    }
+
+    fn inscription(&self, arc: &Arc) -> Vec<String> {
+        match arc.count.expr.as_constant() {
+            Some(1.0..) => vec![labelled("inscription", &self.number(&arc.count.expr))],
+            _ => extension(&[tagged("tokens", &self.number(&arc.count.expr))]),
+        }
+    }
+
+    fn clauses(&self, own: &Transition) -> Vec<String> {
+        let timing = match (&own.fit, &own.delay) {
+            (Some(fit), _) => {
+                tagged("after", &self.dist(&fit.original)) + &tagged("phases", &fit.fitted.rates.len().to_string())
+            }
+            (_, Some(delay)) => tagged("after", &self.delay(delay)),
+            (_, None) => "<immediate/>".into(),
+        };
+        let servers = |count: &Expr| {
+            if count.as_constant() == Some(f64::INFINITY) { "infinite".into() } else { self.number(count) }
+        };
+        let clauses = [
+            Some(timing),
+            own.guard.as_ref().map(|guard| tagged("when", &self.term(&guard.expr).truth().text)),
+            (own.priority != 0).then(|| tagged("priority", &own.priority.to_string())),
+            own.settles_ties.then(|| tagged("weight", &self.number(&own.weight.expr))),
+            own.servers.as_ref().map(|count| tagged("servers", &servers(&count.expr))),
+            (own.memory != Memory::Enabling).then(|| format!("<memory policy=\"{:?}\"/>", own.memory).to_lowercase()),
+        ];
+        let resets = own.resets.iter().map(|&other| format!("<resets transition=\"{}\"/>", self.transition_id(other)));
+        clauses.into_iter().flatten().chain(resets).collect()
+    }
+
+    fn dist(&self, dist: &Dist) -> String {
+        dist.written(&|value| Term::constant(value).text, Some(&|expr| self.number(expr)))
+    }
+
+    fn delay(&self, delay: &Delay) -> String {
+        // An end that is infinite is one that was left out.
+        let named = |name: &str, value: &Expr| {
+            (value.as_constant() != Some(f64::INFINITY)).then(|| format!("{name}{}", self.number(value)))
+        };
+        let (family, arguments): (&str, Vec<Option<String>>) = match &*delay.kind {
+            DelayKind::Constant(dist) => return self.dist(dist),
+            DelayKind::If(condition, then, otherwise) => {
+                return format!(
+                    "if {} then ({}) else {}",
+                    self.term(&condition.expr).truth().enclosed(),
+                    self.delay(then),
+                    self.delay(otherwise)
+                );
+            }
+            DelayKind::Family { form, inner, arguments } => {
+                let label = |name| if form.is_positional() { String::new() } else { format!("{name}: ") };
+                let given = form
+                    .parameters
+                    .iter()
+                    .zip(arguments)
+                    .map(|(parameter, value)| named(&label(parameter.name), &value.expr));
+                (form.family, [inner.as_ref().map(|inner| self.delay(inner))].into_iter().chain(given).collect())
+            }
+            DelayKind::Mixture(parts) => (
+                "mixture",
+                parts
+                    .iter()
+                    .map(|(share, part)| Some(format!("{}: {}", self.number(&share.expr), self.delay(part))))
+                    .collect(),
+            ),
+            DelayKind::Hazard(rate) => ("hazard", vec![named("", &rate.expr)]),
+            DelayKind::Density(parts) => (
+                "density",
+                ["", "min: ", "max: "].into_iter().zip(parts).map(|(name, part)| named(name, &part.expr)).collect(),
+            ),
+        };
+        format!("{family}({})", arguments.into_iter().flatten().collect::<Vec<_>>().join(", "))
+    }
+
+    /// The rate or the one transition that a quantity observes, if it needs no `reward` to say so.
+    fn plain(&self, quantity: Quantity) -> Option<String> {
+        let reward = &self.model.rewards[quantity.reward];
+        let expectation =
+            |rate: Term| format!("{}({})", if rate.sort == Sort::Truth { "probability" } else { "mean" }, rate.text);
+        Some(match (quantity.kind, &reward.rates[..], &reward.impulses[..]) {
+            (QuantityKind::Instant, [rate], []) => expectation(self.term(&rate.expr)),
+            (QuantityKind::Steady, [rate], []) => format!("steady({})", expectation(self.term(&rate.expr))),
+            (QuantityKind::Reached, [rate], []) => format!("reached({})", self.term(&rate.expr).truth().text),
+            (QuantityKind::TimeTo, [rate], []) => format!("time_to({})", self.term(&rate.expr).truth().text),
+            (kind, [], [(id, amount)]) if amount.expr.as_constant() == Some(1.0) => match kind {
+                QuantityKind::Total => format!("count({})", self.transition_id(*id)),
+                QuantityKind::Steady => format!("steady(throughput({}))", self.transition_id(*id)),
+                _ => return None,
+            },
+            _ => return None,
+        })
+    }
+
+    fn quantity(&self, quantity: Quantity) -> Term {
+        let text = self.plain(quantity).unwrap_or_else(|| {
+            let word = match quantity.kind {
+                QuantityKind::Total => "total",
+                QuantityKind::Average => "average",
+                _ => "steady",
+            };
+            format!("{word}({})", self.rewards[&quantity.reward])
+        });
+        Term::atom(text, Sort::Real, Expr::variable(1))
+    }
+
+    fn results(&mut self, names: &mut Names) -> Vec<String> {
+        let model = self.model;
+        let mut lines = Vec::from_iter(model.unit.map(|unit| format!("<unit name=\"{unit}\"/>")));
+        let by_default =
+            model.measures.first().zip(model.places.first()).is_some_and(|(measure, place)| measure.span == place.span);
+        let measures = if by_default { &[] } else { &model.measures[..] };
+        for quantity in
+            measures.iter().flat_map(|measure| measure.expr.variables()).map(|index| model.quantities[index])
+        {
+            if self.plain(quantity).is_none() && !self.rewards.contains_key(&quantity.reward) {
+                let (reward, id) =
+                    (&model.rewards[quantity.reward], names.invent(&model.rewards[quantity.reward].name));
+                let rates = reward.rates.iter().map(|rate| tagged("rate", &self.number(&rate.expr)));
+                let on = |(id, amount): &(usize, crate::model::Formula)| {
+                    format!(
+                        "<on transition=\"{}\">{}</on>",
+                        self.transition_id(*id),
+                        escape(&self.number(&amount.expr))
+                    )
+                };
+                lines.extend(element(
+                    &format!("reward id=\"{id}\""),
+                    &rates.chain(reward.impulses.iter().map(on)).collect::<Vec<_>>(),
+                ));
+                self.rewards.insert(quantity.reward, id);
+            }
+        }
+        for measure in measures {
+            let value = Term::of(&measure.expr, &|leaf| {
+                self.quantity(model.quantities[if let Kind::Variable(index) = *leaf { index } else { 0 }])
+            });
+            let doc = if measure.doc.is_empty() {
+                String::new()
+            } else {
+                format!(" doc=\"{}\"", escape(&measure.doc).replace('\n', "&#10;"))
+            };
+            lines.push(format!(
+                "<measure name=\"{}\"{doc}>{}</measure>",
+                escape(&measure.name),
+                escape(&value.number().text)
+            ));
+        }
+        lines.extend(model.horizon.map(|horizon| tagged("horizon", &Term::constant(horizon).text)));
+        lines
+    }
+}

@@ -1,0 +1,121 @@
+//! Reads what `spn graph --format pnml` adds to PNML: clauses, rewards and measures in this language's own words.
+//!
+//! Expressions name nodes by their ids, so that they outlive a renaming in another tool.
+
+use pest::unicode::XID_CONTINUE;
+
+use super::Reader;
+use crate::check::units::Unit;
+use crate::import::draft::{Item, Node};
+use crate::import::term::{Sort, Term};
+use crate::import::xml::Element;
+use crate::import::{Read, malformed};
+use crate::model::TransitionId;
+use crate::source::FileId;
+use crate::syntax::parse_expression;
+
+pub const TOOL: &str = "spn";
+/// Every later release reads this version.
+pub const VERSION: &str = "1";
+
+impl Reader<'_> {
+    /// The one expression inside an element, with names in place of ids.
+    fn own_text(&self, element: Element) -> Read<String> {
+        let text = element.content().map(|field| field.text).unwrap_or_default();
+        if text.contains("//") || text.contains("/*") || parse_expression(FileId::default(), &text).is_err() {
+            return Err(malformed(element.span(), format!("this `{}` does not hold one expression", element.tag())));
+        }
+        let (mut written, mut rest) = (String::new(), text.as_str());
+        while let Some(first) = rest.chars().next() {
+            let (word, after) =
+                rest.split_at(rest.find(|letter| !XID_CONTINUE(letter)).unwrap_or(rest.len()).max(first.len_utf8()));
+            let counts = ["count(", "throughput("].iter().any(|call| written.ends_with(call));
+            written += match self.draft.nodes.get(word) {
+                Some(&Node::Place(place)) if written.ends_with('#') => &self.draft.places[place].name,
+                Some(&Node::Transition(id)) if counts => &self.draft.transitions[id].name,
+                _ if ["total(", "average(", "steady("].iter().any(|call| written.ends_with(call))
+                    && !after.starts_with('(') =>
+                {
+                    self.rewards.get(word).map_or(word, String::as_str)
+                }
+                _ => word,
+            };
+            rest = after;
+        }
+        Ok(written)
+    }
+
+    /// The checker gives it its type and its meaning later.
+    pub(super) fn own_term(&self, element: Element) -> Read<Term> {
+        let text = self.own_text(element)?;
+        Ok(text
+            .parse()
+            .ok()
+            .filter(|value: &f64| value.is_finite())
+            .map_or_else(|| Term::opaque(text, Sort::Whole), Term::constant))
+    }
+
+    fn own_id(&self, element: Element) -> Read<TransitionId> {
+        match self.draft.node(&element.required("transition")?)? {
+            Node::Transition(id) => Ok(id),
+            Node::Place(_) => Err(malformed(element.span(), "this names a place, not a transition".into())),
+        }
+    }
+
+    pub(super) fn own_transition(&mut self, id: TransitionId, clauses: Element) -> Read<()> {
+        clauses.required("version")?.one_of(&[(VERSION, ())])?;
+        let mut own = self.draft.transitions[id].clone();
+        for clause in clauses.children() {
+            match clause.tag() {
+                "immediate" => {}
+                "after" => own.delay = Some(self.own_text(clause)?),
+                "when" => own.guards.push(Term::opaque(self.own_text(clause)?, Sort::Truth)),
+                "priority" => own.priority = Some(self.own_term(clause)?),
+                "weight" => own.weight = Some(self.own_term(clause)?),
+                "servers" => own.servers = Some(self.own_text(clause)?),
+                "phases" => own.phases = Some(self.own_text(clause)?),
+                "memory" => {
+                    own.memory = Some(clause.required("policy")?.one_of(&[("age", "age"), ("resample", "resample")])?)
+                }
+                "resets" => own.resets.push(self.own_id(clause)?),
+                _ => return Err(clause.unknown()),
+            }
+        }
+        self.draft.transitions[id] = own;
+        Ok(())
+    }
+
+    pub(super) fn own_results(&mut self, results: Element) -> Read<()> {
+        results.required("version")?.one_of(&[(VERSION, ())])?;
+        for part in results.children() {
+            let text = match part.tag() {
+                "unit" => {
+                    let unit = Unit::named(part.get("name"))
+                        .ok_or_else(|| malformed(part.span(), "this is no unit of time".into()))?;
+                    self.draft.unit = Some(unit.name);
+                    continue;
+                }
+                "reward" => {
+                    let name = self.draft.names.keep(part.get("id"));
+                    self.rewards.insert(part.get("id").into(), name.clone());
+                    let term = |term: Element| match term.tag() {
+                        "rate" => Ok(format!("rate {};\n", self.own_text(term)?)),
+                        "on" => Ok(format!(
+                            "on {}: {};\n",
+                            self.draft.transitions[self.own_id(term)?].name,
+                            self.own_text(term)?
+                        )),
+                        _ => Err(term.unknown()),
+                    };
+                    format!("reward {name} {{\n{}}}", part.children().map(term).collect::<Read<String>>()?)
+                }
+                "measure" => format!("measure {} = {}", self.draft.names.keep(part.get("name")), self.own_text(part)?),
+                "horizon" => format!("horizon {}", self.own_text(part)?),
+                _ => return Err(part.unknown()),
+            };
+            let doc = part.get("doc").lines().map(String::from).collect();
+            self.draft.results.push(Item { text, doc, span: part.span() });
+        }
+        Ok(())
+    }
+}
