@@ -31,7 +31,9 @@ pub fn corpus() {
         });
         let longest = solve(model, "--method simulate --tol 1e-6 --max-time 0.5");
         let simulate = TOLERANCES.map(|tolerance| match longest.projected(model, tolerance) {
-            ..1.0 => solve(model, &format!("--method simulate --tol {tolerance} --max-time 10")).cost(),
+            ..1.0 => Some(solve(model, &format!("--method simulate --tol {tolerance} --max-time 5")))
+                .filter(Run::converged)
+                .map_or("–".into(), |run| run.cost()),
             ..1e12 => format!("≈ {}", duration(longest.projected(model, tolerance))),
             _ => "–".into(),
         });

@@ -28,7 +28,7 @@ pub fn targets() {
     for (name, text) in
         [("jet_engine", engine), ("with a random turnaround", random), ("with an exponential cycle", exponential)]
     {
-        let [own, same] = ["", "--one-step --max-time 20"].map(|flags| spn("run", scratch_file(&text), flags));
+        let [own, same] = ["", "--one-step --max-time 60"].map(|flags| spn("run", scratch_file(&text), flags));
         compare(
             name,
             1e-4,

@@ -25,7 +25,10 @@ fn every_code() {
         let text = shown(
             model,
             &folder,
-            if code.starts_with("E5") {
+            if model.starts_with('<') {
+                folder.write("net.xml", model);
+                "import net.xml"
+            } else if code.starts_with("E5") {
                 "test model.spn"
             } else if code.starts_with("E4") || code == "E304" {
                 "run model.spn"

@@ -10,6 +10,7 @@ mod diagnostics;
 mod docs;
 mod editors;
 mod formatter;
+mod import;
 mod limits;
 mod lowering;
 mod phases;

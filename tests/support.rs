@@ -118,8 +118,12 @@ impl Folder {
     }
 }
 
-/// The `spn` blocks of a page, each with what follows the comma of its info string.
+/// The `spn` and `xml` blocks of a page, each with what follows the comma of its info string.
 pub fn blocks(page: &str) -> Vec<(&str, &str)> {
-    let fenced = page.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix("spn")?.split_once('\n'));
+    let fenced = page
+        .split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.strip_prefix("spn").or(block.strip_prefix("xml"))?.split_once('\n'));
     fenced.map(|(tag, text)| (tag.trim_start_matches(','), text)).collect()
 }

@@ -16,11 +16,17 @@ pub fn sensitivity(program: &Program, channel: usize, horizon: f64, firings: f64
 
 /// The mass that the next pass may drop.
 #[derive(Clone, Copy)]
-pub struct Budget(pub f64);
+pub struct Budget {
+    pub mass: f64,
+    /// What the last spoilt pass brought it down to.
+    tightened: f64,
+    /// If loosening it spoils a pass again, it stays tight, so that the two cannot take turns for ever.
+    ceiling: f64,
+}
 
 impl Budget {
     pub fn first(tolerance: f64) -> Self {
-        Self(SHARE * tolerance * 1e-6)
+        Self { mass: SHARE * tolerance * 1e-6, tightened: f64::INFINITY, ceiling: f64::INFINITY }
     }
 
     /// Fits the budget to what is now known of the channels' sizes. Returns whether a pass that `lost`
@@ -32,16 +38,18 @@ impl Budget {
             spoilt |= harm > 0.02 * allowed.max(NEGLIGIBLE);
             budget = budget.min(match allowed {
                 // A channel that was never seen may lie just below what was dropped, or far below.
-                0.0 if harm > 0.02 * NEGLIGIBLE => self.0.min(lost) * self.0.clamp(1e-100, 1e-20),
-                0.0 => self.0,
+                0.0 if harm > 0.02 * NEGLIGIBLE => self.mass.min(lost) * self.mass.clamp(1e-100, 1e-20),
+                0.0 => self.mass,
                 _ => SHARE * allowed / sensitivity,
             });
         }
         if spoilt {
-            budget = budget.min(self.0 * 1e-3);
+            budget = budget.min(self.mass * 1e-3);
+            self.ceiling = if self.mass > self.tightened { budget } else { self.ceiling };
+            self.tightened = budget;
         }
-        let again = spoilt && self.0 > SMALLEST;
-        self.0 = budget.max(SMALLEST);
+        let again = spoilt && self.mass > SMALLEST;
+        self.mass = budget.min(self.ceiling).max(SMALLEST);
         again
     }
 }

@@ -142,7 +142,7 @@ impl Solver for Markov<'_> {
         if self.budget.as_mut().is_some_and(|budget| !budget.adapt(lost, &sensitivities, allowed)) {
             return Ok(false);
         }
-        let budget = self.budget.get_or_insert(Budget::first(allowed.tolerance)).0;
+        let budget = self.budget.get_or_insert(Budget::first(allowed.tolerance)).mass;
         self.passes += 1;
         self.solve(budget, monitor).map(|()| true)
     }

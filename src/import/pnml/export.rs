@@ -122,7 +122,8 @@ impl Writer<'_> {
             Some(timing),
             own.guard.as_ref().map(|guard| tagged("when", &self.term(&guard.expr).truth().text)),
             (own.priority != 0).then(|| tagged("priority", &own.priority.to_string())),
-            own.settles_ties.then(|| tagged("weight", &self.number(&own.weight.expr))),
+            (own.settles_ties && own.delay.is_some() || own.weight.expr.as_constant() != Some(1.0))
+                .then(|| tagged("weight", &self.number(&own.weight.expr))),
             own.servers.as_ref().map(|count| tagged("servers", &servers(&count.expr))),
             (own.memory != Memory::Enabling).then(|| format!("<memory policy=\"{:?}\"/>", own.memory).to_lowercase()),
         ];

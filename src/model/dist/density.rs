@@ -64,8 +64,8 @@ impl Density {
         let (mut panels, mut width) = (Vec::<Panel>::new(), 1e-9 * age);
         let (mut total, mut deepest) = (0.0, (0.0, 0.0));
         while age < max.min(LAST_AGE) {
-            width = (2.0 * width).min(age * if (1e-9..1e12).contains(&age) { 0.05 } else { 1.0 });
-            let mut next = (age + width.max(FIRST_AGE)).min(max);
+            width = (2.0 * width).min(age * if (1e-9..1e12).contains(&age) { 0.05 } else { 1.0 }).max(FIRST_AGE);
+            let mut next = (age + width).min(max);
             if let Some(corner) = corner_between(&self.expr, age.max(FIRST_AGE), next).filter(|&at| at < max) {
                 (next, width) = (corner, 1e-9 * corner);
                 self.corners.push(corner);

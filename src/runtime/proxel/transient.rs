@@ -39,7 +39,7 @@ impl<'m> Transient<'m> {
         if self.horizon() / step > MAX_STEPS {
             return Err(Stop::Precision.into());
         }
-        self.engine.pass(step, density, monitor, |stepper| pass::run(stepper, &self.times, self.budget.0))
+        self.engine.pass(step, density, monitor, |stepper| pass::run(stepper, &self.times, self.budget.mass))
     }
 
     fn sensitivities(&self, trace: &Trace) -> Vec<f64> {

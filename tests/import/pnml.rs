@@ -1,0 +1,136 @@
+use super::{fixture, holds, import};
+
+const DONE: &str = "time_to(#B == 1)";
+
+/// `A` holds the tokens. `T` moves them to `B`, and `U` takes them away; `other` is more of the net.
+fn net(tokens: &str, t: &str, u: Option<&str>, other: &str) -> String {
+    let rival =
+        u.map(|u| format!("<transition id='U'>{u}</transition><arc source='A' target='U'/>")).unwrap_or_default();
+    format!(
+        "<pnml><net id='n'>
+            <place id='A'><initialMarking><text>{tokens}</text></initialMarking></place><place id='B'/>
+            <transition id='T'>{t}</transition><arc source='A' target='T'/><arc source='T' target='B'/>
+            {rival}{other}
+        </net></pnml>"
+    )
+}
+
+fn pipe(labels: &str) -> String {
+    let label = |(tag, value)| format!("<{tag}><value>{value}</value></{tag}>");
+    labels.split(' ').map(|own| label(own.split_once('=').unwrap())).collect()
+}
+
+fn properties(pairs: &[(&str, &str)]) -> String {
+    let each: String = pairs.iter().map(|(key, value)| format!("<property key='{key}'>{value}</property>")).collect();
+    format!("<toolspecific tool='StochasticPetriNet' version='0.2'>{each}</toolspecific>")
+}
+
+fn mined(kind: &str, parameters: &str, weight: &str) -> String {
+    properties(&[("distributionType", kind), ("distributionParameters", parameters), ("weight", weight)])
+}
+
+#[test]
+fn pipe_has_rates_one_server_and_capacities() {
+    // Arrivals at 2, departures at n/2, and room for two: the markings weigh 1, 4 and 8.
+    holds(&fixture("counter.xml"), "", &[("steady(mean(#Gäste_im_Café))", 20.0 / 13.0)]);
+    holds(&net("2", &pipe("timed=true rate=4"), None, ""), "", &[("time_to(#A == 0)", 0.5)]);
+    holds(
+        &net("Default,2", &pipe("timed=true rate=4 infiniteServer=true"), None, ""),
+        "",
+        &[("time_to(#A == 0)", 0.375)],
+    );
+}
+
+#[test]
+fn the_rate_of_an_immediate_in_pipe_is_its_weight() {
+    holds(&net("1", &pipe("rate=3"), Some(&pipe("timed=false rate=1")), ""), "", &[("mean(#B) at 0", 0.75)]);
+    holds(&net("1", &pipe("rate=3"), Some(&pipe("rate=1 priority=2")), ""), "", &[("mean(#B) at 0", 0.0)]);
+}
+
+#[test]
+fn kinds_of_arc() {
+    let with = |kind: &str| {
+        let arc = format!("<arc source='B' target='T'>{}<type value='{kind}'/></arc>", pipe("inscription=3"));
+        net("5", &pipe("timed=false"), None, &arc)
+    };
+    holds(&with("inhibitor"), "", &[("mean(#B) at 0", 1.0)]).says("as PIPE 5 ignores it");
+    holds(&with("inhibition"), "", &[("mean(#B) at 0", 3.0)]);
+    holds(&with("reset"), "", &[("mean(#B) at 0", 1.0), ("mean(#A) at 0", 0.0)]);
+    holds(&with("read"), "", &[("mean(#A) at 0", 5.0)]);
+    import(with("transport"), "").exits(1).says("`transport`");
+}
+
+#[test]
+fn prom_and_pm4py_read_the_same_numbers_differently() {
+    let cases = [
+        ("EXPONENTIAL", ("4", 4.0), ("4", 0.25)),
+        ("UNIFORM", ("1;3", 2.0), ("1;3", 2.5)),
+        ("LOGNORMAL", ("1;0.5", 1.125f64.exp()), ("0.5;1;2", 1.0 + 2.0 * 0.125f64.exp())),
+        ("GAMMA", ("2;3", 6.0), ("2;1;3", 7.0)),
+    ];
+    for (kind, prom, pm4py) in cases {
+        let with = |parameters| net("1", &mined(kind, parameters, "1"), None, "");
+        import(with(prom.0), "").exits(2).says("`--dialect prom` or `--dialect pm4py`");
+        holds(&with(prom.0), "--dialect prom", &[(DONE, prom.1)]);
+        holds(&with(pm4py.0), "--dialect pm4py", &[(DONE, pm4py.1)]);
+    }
+    import(net("1", &mined("GAMMA", "2;1;3", "1"), None, ""), "--dialect prom").exits(1).says("3 parameters");
+    import(net("1", &mined("GAMMA", "2;-1;3", "1"), None, ""), "--dialect pm4py").exits(1).says("below zero");
+    import(net("1", &mined("HISTOGRAM", "2;1;3", "1"), None, ""), "").exits(1).says("HISTOGRAM");
+    import(net("1", &mined("NORMAL", "1;1", "1"), None, ""), "").exits(0).says("W001");
+    holds(&fixture("order.pnml"), "", &[("mean(#done) at 600 min", 0.5)]);
+}
+
+#[test]
+fn execution_policies() {
+    let policy = |name| properties(&[("executionPolicy", name)]);
+    let (slow, fast) = (mined("DETERMINISTIC", "3", "3"), mined("DETERMINISTIC", "1", "1"));
+    holds(&net("1", &slow, Some(&fast), ""), "", &[("mean(#B) at 3", 0.0)]).says("--by-weight");
+    let chosen = [("mean(#B) at 3", 0.75), ("time_to(#A == 0)", 2.5)];
+    holds(&net("1", &slow, Some(&fast), &policy("global preselection")), "", &chosen);
+    let at_once = mined("IMMEDIATE", "", "1");
+    holds(&net("1", &slow, Some(&at_once), &policy("global preselection")), "", &[("mean(#B) at 3", 0.0)]);
+    holds(&net("1", &slow, Some(&at_once), ""), "--by-weight", &[("mean(#B) at 3", 0.75)]);
+    let urgent =
+        properties(&[("distributionType", "DETERMINISTIC"), ("distributionParameters", "3"), ("priority", "1")]);
+    holds(&net("1", &urgent, Some(&fast), ""), "", &[(DONE, 3.0)]);
+
+    // `T` is inhibited from time 1 to time 2, and something else fires at 4.5.
+    let pause = format!(
+        "<place id='C'><initialMarking><text>1</text></initialMarking></place><place id='D'/><place id='E'/>
+        <transition id='V'>{fast}</transition><transition id='W'>{fast}</transition><transition id='X'>{}</transition>
+        <arc source='C' target='V'/><arc source='V' target='D'/><arc source='D' target='W'/><arc source='W' target='E'/>
+        <arc source='E' target='X'/><arc source='D' target='T'><arctype><text>inhibitor</text></arctype></arc>",
+        mined("DETERMINISTIC", "2.5", "1")
+    );
+    for (name, time) in [("race (enabling memory)", 5.0), ("race (age memory)", 4.0), ("race (resampling)", 7.5)] {
+        holds(&net("1", &slow, None, &(policy(name) + &pause)), "", &[(DONE, time)]);
+    }
+}
+
+#[test]
+fn a_net_without_timing_gets_marked_placeholders() {
+    holds(&net("1", "", None, ""), "", &[(DONE, 1.0)]).says("W009").says("/// PLACEHOLDER").says("param T_rate");
+    import(net("0", "", None, ""), "").exits(0).says("no place holds a token");
+}
+
+#[test]
+fn colours_and_unknown_labels_are_refused() {
+    import(net("Red,1,Blue,2", &pipe("rate=1"), None, ""), "").exits(1).says("`A` makes this a coloured net");
+    import(net("1", "<condition/>", None, ""), "").exits(1).says("`T` makes this a coloured net");
+    import(net("1", "<delay/>", None, ""), "").exits(1).says("original:3:").says("`delay`");
+    import(net("1.5", "", None, ""), "").exits(1).says("not a whole number");
+    import(net("1", "", None, "<place id='A'/>"), "").exits(1).says("two nodes are called `A`");
+}
+
+#[test]
+fn names_and_notes_stay_text() {
+    let name = "<name><text>a\nplace X; /* \u{2028}horizon 1;</text></name>";
+    let other = "<labels><text>*/\nuse \"x\";</text></labels><place id='if'/>";
+    let text = holds(&net("1", name, None, other), "", &[(DONE, 1.0)]).says("transition a_place_X_horizon_1:").stdout;
+    assert!(
+        text.lines()
+            .filter(|line| line.contains("horizon 1") || line.contains("use "))
+            .all(|line| line.starts_with("//"))
+    );
+}

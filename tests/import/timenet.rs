@@ -1,0 +1,45 @@
+use super::{fixture, holds, import};
+
+/// `T` moves the tokens of `A` to `B`. `Block` inhibits it from time 1 to time 2.
+fn net(tokens: u32, transition: &str, attributes: &str) -> String {
+    format!(
+        "<net xmlns='http://pdv.cs.tu-berlin.de/TimeNET/schema/eDSPN' netclass='eDSPN'>
+            <place id='A' initialMarking='{tokens}'/><place id='B'/><place id='Before' initialMarking='1'/><place id='Block'/>
+            <{transition}Transition id='T' {attributes}/>
+            <deterministicTransition id='Close'/><deterministicTransition id='Open'/>
+            <arc fromNode='A' toNode='T'/><arc fromNode='T' toNode='B'/><inhibit fromNode='Block' toNode='T'/>
+            <arc fromNode='Before' toNode='Close'/><arc fromNode='Close' toNode='Block'/><arc fromNode='Block' toNode='Open'/>
+            <definition name='left' expression='#A'/>
+        </net>"
+    )
+}
+
+#[test]
+fn definitions_and_measures_carry_over() {
+    holds(&fixture("link.xml"), "", &[("available", 0.9), ("income", 5.4), ("percent_down", 10.0)]);
+}
+
+#[test]
+fn a_delay_is_a_mean_with_one_server() {
+    let untouched = "probability(#A == 3) at 1";
+    holds(&net(3, "exponential", "delay='4'"), "", &[(untouched, (-0.25f64).exp())]);
+    holds(&net(3, "exponential", "delay='4' serverType='InfiniteServer'"), "", &[(untouched, (-0.75f64).exp())]);
+    holds(&net(3, "exponential", "delay='IF left > 2: 2 ELSE 9;'"), "", &[(untouched, (-0.5f64).exp())])
+        .says("let left = #A;");
+}
+
+#[test]
+fn preemption_policies() {
+    let done = "time_to(#B == 1)";
+    holds(&net(1, "deterministic", "delay='3'"), "", &[(done, 5.0)]);
+    holds(&net(1, "deterministic", "delay='3' preemptionPolicy='PRS'"), "", &[(done, 4.0)]);
+    holds(&net(1, "general", "delay='UNIFORM(2.0,4.0);' preemptionPolicy='PRS'"), "", &[(done, 4.0)]);
+    import(net(1, "deterministic", "preemptionPolicy='PRI'"), "").exits(1).says("`PRI`");
+}
+
+#[test]
+fn refusals() {
+    import(net(1, "exponential", "").replace("netclass='eDSPN'", "netclass='SCPN'"), "").exits(1).says("coloured");
+    import(net(1, "general", "delay='Wei(1,2);'"), "").exits(1).says("original:3:").says("`Wei`");
+    import(net(1, "fluid", ""), "").exits(1).says("`fluidTransition`");
+}
