@@ -211,9 +211,8 @@ impl SolveFlags {
 impl LimitFlags {
     /// Sets the number of threads if it is given, and returns it.
     pub fn threads(&self) -> usize {
-        if let Some(threads) = self.threads {
-            rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global().ok();
-        }
+        let pool = rayon::ThreadPoolBuilder::new().stack_size(64 << 20);
+        pool.num_threads(self.threads.map_or(0, usize::from)).build_global().ok();
         self.threads.map_or_else(|| std::thread::available_parallelism().map_or(1, usize::from), usize::from)
     }
 

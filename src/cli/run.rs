@@ -63,7 +63,8 @@ impl Run {
         }
         let mut budget = self.solve.limits.start(!options.classic.trace);
         budget.traces_to_output = self.format == Format::Table;
-        let (results, seconds) = (net.solve_within(&options, &budget), budget.seconds());
+        // A solver that runs inside the pool shares out work without going to sleep for it.
+        let (results, seconds) = (rayon::scope(|_| net.solve_within(&options, &budget)), budget.seconds());
         drop(budget);
         let results = results?;
         let seconds_to_verify = if options.runs.is_some() { f64::INFINITY } else { verify::SECONDS };

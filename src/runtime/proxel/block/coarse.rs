@@ -3,7 +3,7 @@
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::vector::{ARCH, combine, dot, lanes, vectors, vectors_mut};
+use super::vector::{ARCH, combine, combine_vectors, dot, lanes, vectors, vectors_mut};
 use super::{Block, ONES, SLACK, Store, View};
 use crate::runtime::control::Stop;
 
@@ -123,35 +123,77 @@ impl WithSimd for Along<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        match (self.inner.div_ceil(lanes::<S>()), self.stencil.lines.len()) {
+            (_, 1) if self.inner == 1 => self.sum_last(simd),
+            _ if self.inner == 1 => {
+                let grouped = self.slabs / 4 * 4;
+                (0..grouped).step_by(4).for_each(
+                    #[inline(always)]
+                    |slab| self.map_last::<S, 4>(simd, slab),
+                );
+                (grouped..self.slabs).for_each(
+                    #[inline(always)]
+                    |slab| self.map_last::<S, 1>(simd, slab),
+                );
+            }
+            (1, _) => self.map_lines::<S, 1>(simd),
+            (2, _) => self.map_lines::<S, 2>(simd),
+            (3, _) => self.map_lines::<S, 3>(simd),
+            (4, _) => self.map_lines::<S, 4>(simd),
+            _ => self.map_lines::<S, 0>(simd),
+        }
+    }
+}
+
+impl Along<'_> {
+    /// Any axis but the last. A line takes `N` vectors, or any number if `N` is 0.
+    #[inline(always)]
+    fn map_lines<S: Simd, const N: usize>(self, simd: S) {
         let Self { source, target, slabs, old, inner, stencil } = self;
         let new = stencil.lines.len();
-        if inner > 1 {
-            for slab in 0..slabs {
-                for (node, (first, span)) in stencil.lines.iter().enumerate() {
-                    let (target, source) =
-                        (&mut target[(slab * new + node) * inner..], &source[(slab * old + first) * inner..]);
-                    combine(simd, target, source, inner, &stencil.weights[span.clone()], inner);
+        for slab in 0..slabs {
+            for (node, (first, span)) in stencil.lines.iter().enumerate() {
+                let (target, source) =
+                    (&mut target[(slab * new + node) * inner..], &source[(slab * old + first) * inner..]);
+                match N {
+                    0 => combine(simd, target, source, inner, &stencil.weights[span.clone()], inner),
+                    _ => combine_vectors::<S, N>(simd, target, source, inner, &stencil.weights[span.clone()]),
                 }
             }
-        } else if new == 1 {
-            let (first, span) = &stencil.lines[0];
-            for (slab, target) in target[..slabs].iter_mut().enumerate() {
-                *target = dot(simd, &source[slab * old + first..], Some(&stencil.weights[span.start..]), span.len());
+        }
+    }
+
+    #[inline(always)]
+    fn sum_last<S: Simd>(self, simd: S) {
+        let (first, span) = &self.stencil.lines[0];
+        let weights = &self.stencil.weights[span.start..];
+        for (slab, target) in self.target[..self.slabs].iter_mut().enumerate() {
+            *target = dot(simd, &self.source[slab * self.old + first..], Some(weights), span.len());
+        }
+    }
+
+    /// The last axis of `N` slabs at once, which share each load of the weights.
+    #[inline(always)]
+    fn map_last<S: Simd, const N: usize>(&mut self, simd: S, slab: usize) {
+        let (stencil, new) = (self.stencil, self.stencil.lines.len());
+        // The last panel runs into the next slab, so it is written before that slab's first.
+        for (number, (first, span)) in stencil.panels.iter().enumerate().rev() {
+            let (weights, count) = (&stencil.weights[span.clone()], span.len() / PANEL);
+            let mut values = [&self.source[..0]; N];
+            for (own, values) in values.iter_mut().enumerate() {
+                *values = &self.source[(slab + own) * self.old + first..][..count];
             }
-        } else {
-            for slab in 0..slabs {
-                for (number, (first, span)) in stencil.panels.iter().enumerate() {
-                    let (values, weights) =
-                        (&source[slab * old + first..][..span.len() / PANEL], &stencil.weights[span.clone()]);
-                    for lane in (0..PANEL).step_by(lanes::<S>()) {
-                        let mut sum = simd.splat_f64s(0.0);
-                        for (&value, weights) in values.iter().zip(weights.chunks_exact(PANEL)) {
-                            sum =
-                                simd.mul_add_e_f64s(simd.splat_f64s(value), vectors::<S>(&weights[lane..], 1)[0], sum);
-                        }
-                        vectors_mut::<S>(&mut target[slab * new + number * PANEL + lane..], 1)[0] = sum;
+            for lane in (0..PANEL).step_by(lanes::<S>()).rev() {
+                let mut sums = [simd.splat_f64s(0.0); N];
+                for index in 0..count {
+                    let weight = vectors::<S>(&weights[index * PANEL + lane..], 1)[0];
+                    for own in 0..N {
+                        sums[own] = simd.mul_add_e_f64s(simd.splat_f64s(values[own][index]), weight, sums[own]);
                     }
+                }
+                for (own, sum) in sums.into_iter().enumerate() {
+                    vectors_mut::<S>(&mut self.target[(slab + own) * new + number * PANEL + lane..], 1)[0] = sum;
                 }
             }
         }

@@ -89,7 +89,7 @@ pub fn dot<S: Simd>(simd: S, source: &[f64], factors: Option<&[f64]>, length: us
 
 /// Sets `N` vectors of `target` to the sum of `weights[k]` times those of `source` from `k · stride` on.
 #[inline(always)]
-fn combine_vectors<S: Simd, const N: usize>(
+pub fn combine_vectors<S: Simd, const N: usize>(
     simd: S,
     target: &mut [f64],
     source: &[f64],
@@ -116,7 +116,11 @@ pub fn combine<S: Simd>(simd: S, target: &mut [f64], source: &[f64], stride: usi
             1 => combine_vectors::<S, 1>(simd, target, source, stride, weights),
             2 => combine_vectors::<S, 2>(simd, target, source, stride, weights),
             3 => combine_vectors::<S, 3>(simd, target, source, stride, weights),
-            _ => combine_vectors::<S, 4>(simd, target, source, stride, weights),
+            4..8 => combine_vectors::<S, 4>(simd, target, source, stride, weights),
+            _ => {
+                combine_vectors::<S, 8>(simd, target, source, stride, weights);
+                at += 4 * lanes::<S>();
+            }
         }
         at += 4 * lanes::<S>();
     }
