@@ -80,3 +80,16 @@ fn verify_reports_a_disagreement() {
         transition Age: Young -> none after exponential(rate: 1e-12); measure young = steady(mean(#Young));";
     spn_on(model, "run model.spn --verify --runs 100").exits(1).says("disagree on 1 of 1 value");
 }
+
+#[test]
+fn rounding_does_not_hide_that_an_event_was_never_seen() {
+    let model = "place Waiting = 1, Busy;
+        transition Start: Waiting -> Busy after uniform(0, 1);
+        transition Finish: Busy -> none after deterministic(1);
+        transition Abort: Busy -> none after exponential(rate: 1e-6);
+        reward Work { rate #Busy; }
+        measure work = total(Work);";
+    let results = spn_on(model, "run model.spn --at 3 --method simulate --runs 1000 --format json").json();
+    let (value, error) = point(&results, "work", 0);
+    assert!((value - (1.0 - 5e-7)).abs() <= error.unwrap());
+}

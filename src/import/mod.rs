@@ -48,9 +48,16 @@ pub fn import(path: &Path, loader: &dyn Loader, choices: &Choices) -> Result<Imp
     let file = path.file_name().unwrap_or_default().to_string_lossy();
     let outcome = match &decoded {
         Ok(text) => with_deep_stack(|| xml::with_root(text, |root| read(root, choices)?.finish(&file))),
-        Err(why) => Err(Box::new(
-            Diagnostic::new(Code::Malformed, format!("cannot read `{file}`"), Span::default(), why).hint(FORMATS),
-        )),
+        Err(why) => {
+            let hint = if text.starts_with(b"<?xml") {
+                "its first line must name the encoding that it is saved in"
+            } else {
+                FORMATS
+            };
+            Err(Box::new(
+                Diagnostic::new(Code::Malformed, format!("cannot read `{file}`"), Span::default(), why).hint(hint),
+            ))
+        }
     };
     let mut sources = Sources::default();
     sources.add(path, decoded.unwrap_or_default());

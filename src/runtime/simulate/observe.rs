@@ -48,7 +48,9 @@ impl Moments {
     /// Half a 95% interval. For a probability it holds Wilson's interval, so an event that was never seen has
     /// the bound 3.84 / n. `unseen` is how far such an event could move one observation.
     pub fn error(&self, unseen: f64) -> f64 {
-        let spread = if self.range.0 < self.range.1 { self.range.1 - self.range.0 } else { unseen };
+        // Histories that differ only by rounding have all seen the same thing.
+        let seen = self.range.1 - self.range.0;
+        let spread = if seen > 1e-10 * self.mean.abs() { seen } else { unseen };
         let shift = Z * Z * spread / (2.0 * self.count);
         shift + (Z * Z * self.squares / (self.count * (self.count - 1.0).max(1.0)) + shift * shift).sqrt()
     }
