@@ -48,6 +48,7 @@ fn nesting_is_bounded() {
         .says("E007");
     let rated = |rate: String| import(fixture("link.xml").replace("delay=\"mttf\"", &format!("delay='{rate}'")), "");
     rated(format!("{}1{}", "(".repeat(5_000), ")".repeat(5_000))).exits(1).says("nest deeper");
+    rated(format!("{}8{}", "Fract[".repeat(60), ",2]".repeat(60))).exits(0).says("mean: 8 / 2 / 2");
     rated("If[".repeat(99)).exits(1).says("E602");
     rated("IF 1: ".repeat(3_000)).exits(1).says("E602");
     rated("-".repeat(19_000) + "1").exits(1);

@@ -36,6 +36,9 @@ fn falling(n: &Term, count: &Term) -> Translated {
 impl Formulas {
     pub(super) fn call(&self, name: &str, arguments: &[Node], mut context: Context) -> Translated {
         let word = name.to_lowercase();
+        if let ("fract", [numerator, denominator]) = (word.as_str(), arguments) {
+            return self.binary(Divide, numerator, denominator, context);
+        }
         context.whole &= !matches!(word.as_str(), "floor" | "ceil" | "round");
         let terms = arguments.iter().map(|argument| self.term(argument, context)).collect::<Translated<Vec<_>>>()?;
         let at = |index: usize| terms[index].clone();
@@ -53,7 +56,6 @@ impl Formulas {
             // In TimeNET, this names a distribution.
             ("exp", 1) if self.tool != Tool::TimeNet => at(0).unary(Unary::Exp),
             ("pow", 2) => at(0).op(BinaryOp::Power, at(1)),
-            ("fract", 2) => self.binary(Divide, &arguments[0], &arguments[1], context)?,
             ("mod", 2) if may_be_negative(&terms[0]) => {
                 at(0).op(Subtract, at(1).op(Multiply, toward_zero(at(0).op(Divide, at(1)))))
             }
