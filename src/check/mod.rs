@@ -24,6 +24,7 @@ pub use call::builtins;
 pub use delay::forms_hint;
 pub use expression::meaning;
 pub use imports::Files;
+pub use value::Type;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::{Model, TransitionId};

@@ -11,12 +11,18 @@ pub fn has_extension(path: &Path, extension: &str) -> bool {
 
 /// Writes a command's output. A slip of the shell's completion must not replace a model.
 pub fn write(path: &Path, text: &str) -> Result<(), Error> {
-    let written = if has_extension(path, "spn") {
-        Err("a name that ends in .spn is for models".into())
-    } else {
-        write_atomically(path, text.as_bytes()).map_err(|error| error.to_string())
-    };
-    written.map_err(|why| Error::usage(format!("cannot write `{}`: {why}", path.display())))
+    if has_extension(path, "spn") {
+        return Err(unwritable(path, "a name that ends in .spn is for models"));
+    }
+    write_model(path, text)
+}
+
+pub fn write_model(path: &Path, text: &str) -> Result<(), Error> {
+    write_atomically(path, text.as_bytes()).map_err(|error| unwritable(path, error))
+}
+
+fn unwritable(path: &Path, why: impl std::fmt::Display) -> Error {
+    Error::usage(format!("cannot write `{}`: {why}", path.display()))
 }
 
 /// Each file, and each `.spn` file below each folder, in order.

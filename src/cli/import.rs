@@ -2,18 +2,13 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
+use super::files::write_model;
 use super::{Exit, Outcome, console};
 use crate::compile::Error;
-use crate::disk::{Disk, write_atomically};
+use crate::disk::Disk;
 use crate::import::{Choices, Dialect, import};
-
-#[derive(Clone, Copy, ValueEnum)]
-enum DialectName {
-    Prom,
-    Pm4py,
-}
 
 /// Translate a net saved by PIPE, GreatSPN, ORIS, TimeNET, ProM or pm4py, or any PNML
 #[derive(Args)]
@@ -29,7 +24,7 @@ pub struct Import {
     net: Option<String>,
     /// Which tool saved a stochastic PNML file, where the two read its numbers differently
     #[arg(long, value_enum, ignore_case = true)]
-    dialect: Option<DialectName>,
+    dialect: Option<Dialect>,
     /// Choose each next transition of such a file by weight alone, as pm4py's simulator does
     #[arg(long)]
     by_weight: bool,
@@ -41,17 +36,10 @@ impl Import {
         if self.output.as_ref().is_some_and(|output| original.is_some() && output.canonicalize().ok() == original) {
             return Err(Error::usage("the output would replace the original; give it another name"));
         }
-        let dialect = self.dialect.map(|name| match name {
-            DialectName::Prom => Dialect::Prom,
-            DialectName::Pm4py => Dialect::Pm4py,
-        });
-        let imported = import(&self.file, &Disk, &Choices { net: self.net, dialect, by_weight: self.by_weight })?;
+        let choices = Choices { net: self.net, dialect: self.dialect, by_weight: self.by_weight };
+        let imported = import(&self.file, &Disk, &choices)?;
         console::show(&imported.warnings, &imported.sources);
-        match &self.output {
-            Some(path) => write_atomically(path, imported.text.as_bytes())
-                .map_err(|why| Error::usage(format!("cannot write `{}`: {why}", path.display()))),
-            None => console::print(&imported.text),
-        }?;
+        self.output.map_or_else(|| console::print(&imported.text), |path| write_model(&path, &imported.text))?;
         Ok(Exit::Success)
     }
 }

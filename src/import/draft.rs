@@ -186,6 +186,11 @@ pub fn total(arcs: &[Arc], place: PlaceId) -> Option<Term> {
 }
 
 impl Transition {
+    /// Its priority, as a number.
+    pub fn level(&self) -> f64 {
+        self.priority.as_ref().and_then(|priority| priority.expr.as_constant()).unwrap_or(0.0)
+    }
+
     pub fn guard(&mut self, condition: Term) {
         self.guards.extend(Some(condition.truth()).filter(|condition| condition.literal() != Some(1.0)));
     }

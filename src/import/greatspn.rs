@@ -2,9 +2,9 @@
 
 use super::draft::{Draft, Item, Node};
 use super::formula::{Definition, Formulas, Tool};
-use super::term::Sort;
 use super::xml::{Element, Field};
 use super::{Choices, Read, coloured, inexpressible, malformed};
+use crate::check::Type;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::TransitionId;
 
@@ -72,8 +72,8 @@ pub fn read(root: Element, choices: &Choices) -> Read<Draft> {
 }
 
 fn definition(node: Element, type_attribute: &str, value: Field, doc: Vec<String>) -> Read<Definition> {
-    let sort = node.required(type_attribute)?.one_of(&[("INTEGER", Sort::Whole), ("REAL", Sort::Real)])?;
-    Ok(Definition { name: node.required("name")?.text, value, sort: Some(sort), doc })
+    let ty = node.required(type_attribute)?.one_of(&[("INTEGER", Type::Int), ("REAL", Type::Real)])?;
+    Ok(Definition { name: node.required("name")?.text, value, ty: Some(ty), doc })
 }
 
 /// An open parameter takes the one value that a page of measures gives it, or else the last that it had.

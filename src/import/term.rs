@@ -1,15 +1,9 @@
 //! An expression on its way into a `.spn` file: its text, its type and its meaning, built together.
 
+use crate::check::{Type, meaning};
 use crate::model::PlaceId;
 use crate::model::expr::{Binary, Expr, Kind, Unary};
 use crate::syntax::tree::BinaryOp;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sort {
-    Whole,
-    Real,
-    Truth,
-}
 
 /// How tightly the outermost operator binds.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -29,7 +23,7 @@ enum Level {
 #[derive(Clone, Debug)]
 pub struct Term {
     pub text: String,
-    pub sort: Sort,
+    pub ty: Type,
     /// Variable 0 is `age`, and variable 1 stands for any measure.
     pub expr: Expr,
     level: Level,
@@ -45,36 +39,36 @@ pub fn literal(value: f64) -> String {
 }
 
 impl Term {
-    pub fn atom(text: impl Into<String>, sort: Sort, expr: Expr) -> Self {
-        Self { text: text.into(), sort, expr, level: Level::Atom }
+    pub fn atom(text: impl Into<String>, ty: Type, expr: Expr) -> Self {
+        Self { text: text.into(), ty, expr, level: Level::Atom }
     }
 
     /// Text that could have any operator outermost.
-    pub fn opaque(text: String, sort: Sort) -> Self {
-        Self { text, sort, expr: Expr::variable(1), level: Level::If }
+    pub fn opaque(text: String, ty: Type) -> Self {
+        Self { text, ty, expr: Expr::variable(1), level: Level::If }
     }
 
     pub fn constant(value: f64) -> Self {
-        let sort = if value.fract() == 0.0 && value.abs() < 1e15 { Sort::Whole } else { Sort::Real };
+        let ty = if value.fract() == 0.0 && value.abs() < 1e15 { Type::Int } else { Type::Real };
         let (text, level) = match value {
             _ if !value.is_finite() => {
                 (format!("{} / 0", if value.is_nan() { 0.0 } else { value.signum() }), Level::Product)
             }
             _ => (literal(value), if value < 0.0 { Level::Negation } else { Level::Atom }),
         };
-        Self { text, sort, expr: Expr::constant(value), level }
+        Self { text, ty, expr: Expr::constant(value), level }
     }
 
     pub fn boolean(value: bool) -> Self {
-        Self::atom(value.to_string(), Sort::Truth, Expr::constant(value.into()))
+        Self::atom(value.to_string(), Type::Bool, Expr::constant(value.into()))
     }
 
     pub fn tokens(name: &str, place: PlaceId) -> Self {
-        Self::atom(format!("#{name}"), Sort::Whole, Expr::tokens(place))
+        Self::atom(format!("#{name}"), Type::Int, Expr::tokens(place))
     }
 
     pub fn age() -> Self {
-        Self::atom("age", Sort::Real, Expr::variable(0))
+        Self::atom("age", Type::Real, Expr::variable(0))
     }
 
     /// A checked expression, written out again. `leaf` writes its places and variables.
@@ -95,6 +89,11 @@ impl Term {
         self.expr.as_constant().filter(|_| plain)
     }
 
+    /// The measure of its expected value.
+    pub fn expectation(&self) -> String {
+        format!("{}({})", if self.ty == Type::Bool { "probability" } else { "mean" }, self.text)
+    }
+
     /// The text, in brackets unless it is all of one piece.
     pub fn enclosed(&self) -> String {
         self.within(Level::Atom)
@@ -106,17 +105,17 @@ impl Term {
 
     /// A condition counts as 1 or 0.
     pub fn number(self) -> Self {
-        match (self.sort, self.literal()) {
-            (Sort::Truth, Some(value)) => Self::constant(value),
-            (Sort::Truth, None) => self.choose(Self::constant(1.0), Self::constant(0.0)),
+        match (self.ty, self.literal()) {
+            (Type::Bool, Some(value)) => Self::constant(value),
+            (Type::Bool, None) => self.choose(Self::constant(1.0), Self::constant(0.0)),
             _ => self,
         }
     }
 
     /// A number holds unless it is 0.
     pub fn truth(self) -> Self {
-        match (self.sort, self.literal()) {
-            (Sort::Truth, _) => self,
+        match (self.ty, self.literal()) {
+            (Type::Bool, _) => self,
             (_, Some(value)) => Self::boolean(value != 0.0),
             _ => self.op(BinaryOp::Unequal, Self::constant(0.0)),
         }
@@ -124,18 +123,18 @@ impl Term {
 
     pub fn unary(self, op: Unary) -> Self {
         let operand = if op == Unary::Not { self.truth() } else { self.number() };
-        let call = |name: &str, sort| (format!("{name}({})", operand.text), sort, Level::Atom);
-        let (text, sort, level) = match op {
-            Unary::Not => (format!("not {}", operand.enclosed()), Sort::Truth, Level::Not),
-            Unary::Negate => (format!("-{}", operand.within(Level::Power)), operand.sort, Level::Negation),
-            Unary::Abs => call("abs", operand.sort),
-            Unary::Floor => call("floor", Sort::Whole),
-            Unary::Ceil => call("ceil", Sort::Whole),
-            Unary::Sqrt => call("sqrt", Sort::Real),
-            Unary::Exp => call("exp", Sort::Real),
-            Unary::Ln => call("ln", Sort::Real),
+        let call = |name: &str, ty| (format!("{name}({})", operand.text), ty, Level::Atom);
+        let (text, ty, level) = match op {
+            Unary::Not => (format!("not {}", operand.enclosed()), Type::Bool, Level::Not),
+            Unary::Negate => (format!("-{}", operand.within(Level::Power)), operand.ty, Level::Negation),
+            Unary::Abs => call("abs", operand.ty),
+            Unary::Floor => call("floor", Type::Int),
+            Unary::Ceil => call("ceil", Type::Int),
+            Unary::Sqrt => call("sqrt", Type::Real),
+            Unary::Exp => call("exp", Type::Real),
+            Unary::Ln => call("ln", Type::Real),
         };
-        Self { text, sort, expr: Expr::unary(op, operand.expr), level }
+        Self { text, ty, expr: Expr::unary(op, operand.expr), level }
     }
 
     pub fn apply(self, op: Binary, other: Self) -> Self {
@@ -164,9 +163,7 @@ impl Term {
     pub fn op(self, op: BinaryOp, other: Self) -> Self {
         let (a, b) = match op {
             BinaryOp::And | BinaryOp::Or => (self.truth(), other.truth()),
-            BinaryOp::Equal | BinaryOp::Unequal if (self.sort, other.sort) == (Sort::Truth, Sort::Truth) => {
-                (self, other)
-            }
+            BinaryOp::Equal | BinaryOp::Unequal if (self.ty, other.ty) == (Type::Bool, Type::Bool) => (self, other),
             _ => (self.number(), other.number()),
         };
         let (level, left, right) = match op {
@@ -179,24 +176,24 @@ impl Term {
             BinaryOp::Power => (Level::Power, Level::Atom, Level::Atom),
             _ => (Level::Comparison, Level::Sum, Level::Sum),
         };
-        let sort = match op {
-            _ if level <= Level::Comparison => Sort::Truth,
-            BinaryOp::Divide => Sort::Real,
-            BinaryOp::Power if b.expr.as_constant().is_some_and(|power| power < 0.0) => Sort::Real,
+        let ty = match op {
+            _ if level <= Level::Comparison => Type::Bool,
+            BinaryOp::Divide => Type::Real,
+            BinaryOp::Power if b.expr.as_constant().is_some_and(|power| power < 0.0) => Type::Real,
             _ => common(&a, &b),
         };
         let text = format!("{} {} {}", a.within(left), op.symbol(), b.within(right));
-        let (meaning, swapped) = crate::check::meaning(op);
+        let (meaning, swapped) = meaning(op);
         let (first, second) = if swapped { (b.expr, a.expr) } else { (a.expr, b.expr) };
-        Self { text, sort, expr: Expr::binary(meaning, first, second), level }
+        Self { text, ty, expr: Expr::binary(meaning, first, second), level }
     }
 
     /// `if self then ... else ...`
     pub fn choose(self, then: Self, otherwise: Self) -> Self {
-        let (a, b) = if then.sort == otherwise.sort { (then, otherwise) } else { (then.number(), otherwise.number()) };
-        let (test, sort) = (self.truth(), common(&a, &b));
+        let (a, b) = if then.ty == otherwise.ty { (then, otherwise) } else { (then.number(), otherwise.number()) };
+        let (test, ty) = (self.truth(), common(&a, &b));
         let text = format!("if {} then {} else {}", test.within(Level::Or), a.within(Level::Or), b.text);
-        Self { text, sort, expr: Expr::choice(test.expr, a.expr, b.expr), level: Level::If }
+        Self { text, ty, expr: Expr::choice(test.expr, a.expr, b.expr), level: Level::If }
     }
 
     /// The sum or difference with a whole number, and no `+ 0`.
@@ -213,6 +210,6 @@ impl Term {
     }
 }
 
-fn common(a: &Term, b: &Term) -> Sort {
-    if a.sort == b.sort { a.sort } else { Sort::Real }
+fn common(a: &Term, b: &Term) -> Type {
+    if a.ty == b.ty { a.ty } else { Type::Real }
 }

@@ -40,7 +40,7 @@ pub fn read(root: Element) -> Read<Draft> {
             "definition" => definitions.push(Definition {
                 name: name(node).into(),
                 value: node.required("expression")?,
-                sort: None,
+                ty: None,
                 doc: Vec::new(),
             }),
             "comment" => draft

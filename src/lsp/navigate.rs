@@ -49,8 +49,8 @@ pub fn hover(workspace: &Workspace, document: &Document, at: Span) -> Value {
         });
         let unit = net.model.unit.map(|unit| format!(" {unit}")).unwrap_or_default();
         let spread = |dist: &Dist| {
-            let [mean, sd, low, high] = [dist.moments().0, dist.moments().1, dist.quantile(0.05), dist.quantile(0.95)]
-                .map(|time| rough(time, 4));
+            let (mean, sd) = dist.moments();
+            let [mean, sd, low, high] = [mean, sd, dist.quantile(0.05), dist.quantile(0.95)].map(|time| rough(time, 4));
             format!(
                 "`{dist}`: mean {mean}{unit}, standard deviation {sd}{unit}; 90% lies between {low} and {high}{unit}"
             )

@@ -2,7 +2,8 @@
 
 use super::parse::Node;
 use super::{Context, Formulas, Tool, Translated};
-use crate::import::term::{Sort, Term};
+use crate::check::Type;
+use crate::import::term::Term;
 use crate::model::expr::{Binary, Unary};
 use crate::syntax::tree::BinaryOp::{self, AtLeast, AtMost, Divide, Less, Multiply, Subtract};
 
@@ -63,7 +64,7 @@ impl Formulas {
             ("factorial", 1) => falling(&terms[0], &terms[0])?,
             ("binomial", 2) => {
                 let value = falling(&terms[0], &terms[1])?.op(Divide, falling(&terms[1], &terms[1])?);
-                if terms[0].sort == Sort::Whole { value.unary(Unary::Floor) } else { value }
+                if terms[0].ty == Type::Int { value.unary(Unary::Floor) } else { value }
             }
             ("r", 2) if context.density => between(at(0), at(1)),
             ("uniform", 2) if context.density => between(at(0), at(1))

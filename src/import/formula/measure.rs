@@ -2,18 +2,19 @@
 
 use super::parse::Node;
 use super::{Context, Formulas, Translated};
+use crate::check::Type;
 use crate::import::draft::{Draft, Item, renamed};
-use crate::import::term::{Sort, Term};
+use crate::import::term::Term;
 use crate::import::xml::Field;
 use crate::model::expr::Expr;
 use crate::syntax::tree::BinaryOp;
 
 fn measured(text: String, steady: bool) -> Term {
-    Term::atom(if steady { format!("steady({text})") } else { text }, Sort::Real, Expr::variable(1))
+    Term::atom(if steady { format!("steady({text})") } else { text }, Type::Real, Expr::variable(1))
 }
 
 fn expectation(of: Term, steady: bool) -> Term {
-    measured(format!("{}({})", if of.sort == Sort::Truth { "probability" } else { "mean" }, of.text), steady)
+    measured(of.expectation(), steady)
 }
 
 impl Formulas {
@@ -58,7 +59,7 @@ impl Formulas {
             ('P', _) => Ok(expectation(self.term(inner, inside)?.truth(), steady)),
             (_, Node::Binary(BinaryOp::Divide, _, by)) if by.has(&mut |part| is_condition(part)) => conditional(),
             ('E', _) => match self.term(inner, inside)? {
-                term if term.sort == Sort::Truth => conditional(),
+                term if term.ty == Type::Bool => conditional(),
                 term => Ok(expectation(term, steady)),
             },
             (_, Node::Name(name)) => match self.transitions.get(name) {

@@ -9,9 +9,10 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 
 use super::draft::{Draft, Item, renamed};
-use super::term::{Sort, Term};
+use super::term::Term;
 use super::xml::Field;
 use super::{Read, malformed};
+use crate::check::Type;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::expr::Unary;
 use crate::source::Span;
@@ -45,7 +46,7 @@ pub struct Definition {
     pub name: String,
     pub value: Field,
     /// Its declared type, where the format means it.
-    pub sort: Option<Sort>,
+    pub ty: Option<Type>,
     pub doc: Vec<String>,
 }
 
@@ -93,8 +94,8 @@ impl Formulas {
     /// A number of tokens, a priority or the like.
     pub fn whole(&self, field: &Field) -> Read<Term> {
         let term = self.read(field, |node, context| self.term(node, Context { whole: true, ..context }))?.number();
-        match (term.sort, term.literal()) {
-            (Sort::Whole, _) => Ok(term),
+        match (term.ty, term.literal()) {
+            (Type::Int, _) => Ok(term),
             (_, Some(value)) if value.fract() == 0.0 => Ok(Term::constant(value)),
             (_, Some(_)) => Err(malformed(field.span, format!("`{}` is not a whole number", field.text))),
             _ => {
@@ -146,15 +147,15 @@ impl Formulas {
             }))
         })?;
         needed.into_iter().try_for_each(|other| self.define_one(other, all, depth + 1, draft))?;
-        let value = match own.sort {
-            Some(Sort::Whole) => self.whole(&own.value)?,
+        let value = match own.ty {
+            Some(Type::Int) => self.whole(&own.value)?,
             _ => self.read(&own.value, |node, context| self.term(node, context))?,
         };
         let (name, word) = (draft.names.keep(&own.name), if value.expr.reads_marking() { "let" } else { "param" });
         let (text, doc) =
             (format!("{word} {name} = {}", value.text), [renamed(&name, &own.name), own.doc.clone()].concat());
         draft.definitions.push(Item { text, doc, span: own.value.span });
-        self.values.insert(own.name.clone(), Term::atom(name, own.sort.unwrap_or(value.sort), value.expr));
+        self.values.insert(own.name.clone(), Term::atom(name, own.ty.unwrap_or(value.ty), value.expr));
         Ok(())
     }
 
@@ -192,8 +193,7 @@ impl Formulas {
     /// Conditions among the factors become an `if`, so that the others count only where those hold.
     fn product(&self, factors: &[&Node], context: Context) -> Translated {
         let factors = factors.iter().map(|factor| self.term(factor, context)).collect::<Translated<Vec<_>>>()?;
-        let (conditions, numbers): (Vec<_>, Vec<_>) =
-            factors.into_iter().partition(|factor| factor.sort == Sort::Truth);
+        let (conditions, numbers): (Vec<_>, Vec<_>) = factors.into_iter().partition(|factor| factor.ty == Type::Bool);
         let value = Term::join(BinaryOp::Multiply, numbers).unwrap_or(Term::constant(1.0));
         Ok(match Term::join(BinaryOp::And, conditions) {
             Some(condition) => condition.choose(value, Term::constant(0.0)),
@@ -229,7 +229,7 @@ impl Formulas {
     fn is_whole(&self, node: &Node) -> bool {
         match node {
             Node::Number(_, digits) => *digits,
-            Node::Name(name) => self.values.get(name).is_some_and(|value| value.sort == Sort::Whole),
+            Node::Name(name) => self.values.get(name).is_some_and(|value| value.ty == Type::Int),
             Node::Tokens(_) => true,
             Node::Negate(operand) => self.is_whole(operand),
             Node::Binary(_, left, right) => self.is_whole(right) && self.is_whole(left),

@@ -6,9 +6,9 @@ mod arcs;
 mod restarts;
 mod timing;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
-use super::draft::{Draft, Node};
+use super::draft::Draft;
 use super::formula::{Formulas, Tool};
 use super::term::Term;
 use super::xml::{Element, Field};
@@ -34,6 +34,7 @@ struct Reader {
     formulas: Formulas,
     /// Each place's name in expressions.
     place_names: Vec<String>,
+    transition_ids: HashMap<String, TransitionId>,
     firings: Vec<Firing>,
 }
 
@@ -50,9 +51,9 @@ pub fn read(root: Element) -> Read<Draft> {
     let entities: Vec<Element> = root.all("tpn-entities").flat_map(Element::children).collect();
     let name = |node: Element| property(node, "name").map_or(node.get("uuid").into(), |name| name.text);
     let draft = Draft::new("an ORIS net".into(), entities.iter().map(|&node| name(node)));
-    let mut reader =
-        Reader { draft, formulas: Formulas::new(Tool::Oris), place_names: Vec::new(), firings: Vec::new() };
-    let Reader { draft, formulas, place_names, firings } = &mut reader;
+    let (place_names, transition_ids, firings) = Default::default();
+    let mut reader = Reader { draft, formulas: Formulas::new(Tool::Oris), place_names, transition_ids, firings };
+    let Reader { draft, formulas, place_names, transition_ids, firings } = &mut reader;
     let mut transitions = Vec::new();
     for &node in &entities {
         match node.tag() {
@@ -67,8 +68,8 @@ pub fn read(root: Element) -> Read<Draft> {
                 }
             }
             "transition" => {
-                draft.add_transition(&node.required("uuid")?, &name(node), node.span())?;
-                formulas.transitions.entry(name(node)).or_insert(node.get("uuid").into());
+                let id = draft.add_transition(&node.required("uuid")?, &name(node), node.span())?;
+                transition_ids.entry(name(node)).or_insert(id);
                 firings.push(Firing { guard: property(node, "enabling-function"), ..Firing::default() });
                 transitions.push(node);
             }
@@ -146,8 +147,7 @@ impl Reader {
 
     fn resets(&mut self, id: TransitionId, node: Element) -> Read<()> {
         for name in property(node, "reset-transitions").map_or(Vec::new(), |list| list.split(&[',', ';', ' '])) {
-            let key = self.formulas.transitions.get(&name.text).map(|uuid| self.draft.nodes[uuid]);
-            let Some(Node::Transition(other)) = key else {
+            let Some(&other) = self.transition_ids.get(&name.text) else {
                 return Err(malformed(name.span, format!("there is no transition `{}` to reset", name.text)));
             };
             self.draft.transitions[id].resets.push(other);

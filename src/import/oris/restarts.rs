@@ -43,7 +43,7 @@ impl Reader {
         if ties {
             self.warn_of_ties(&fixed);
         }
-        let top = self.draft.transitions.iter().map(priority).fold(0.0, f64::max) + 1.0;
+        let top = self.draft.transitions.iter().map(Transition::level).fold(0.0, f64::max) + 1.0;
         let mut helpers = BTreeMap::new();
         for (id, restarts) in restarts.into_iter().enumerate() {
             for Restart { of, condition, spares, .. } in restarts.into_iter().filter(|restart| restart.happens) {
@@ -154,8 +154,9 @@ impl Reader {
 
     fn warn_of_ties(&mut self, fixed: &[TransitionId]) {
         let transitions = &self.draft.transitions;
-        let lowest = transitions.iter().filter(|own| own.delay.is_none()).map(priority).fold(f64::INFINITY, f64::min);
-        if let Some(rival) = fixed.iter().map(|&id| &transitions[id]).find(|own| priority(own) >= lowest) {
+        let lowest =
+            transitions.iter().filter(|own| own.delay.is_none()).map(Transition::level).fold(f64::INFINITY, f64::min);
+        if let Some(rival) = fixed.iter().map(|&id| &transitions[id]).find(|own| own.level() >= lowest) {
             let message = format!(
                 "should `{}` end at the same instant as another fixed delay, immediates fire between the two",
                 rival.name
@@ -165,10 +166,6 @@ impl Reader {
             self.draft.warn(rival.span, message, hint);
         }
     }
-}
-
-fn priority(transition: &Transition) -> f64 {
-    transition.priority.as_ref().and_then(|priority| priority.expr.as_constant()).unwrap_or(0.0)
 }
 
 /// Notes what each restart does in every marking that any timing could reach, and says whether two of the `fixed`

@@ -99,10 +99,12 @@ impl Reader {
         }
         // Any density is scaled to 1, so the factor only decides whether that deserves a warning.
         let factor = timing.attribute_or("normalizationFactor", "1").number()?;
-        let integral = Density::new(density.expr.clone(), min, max).map_or(1.0, |density| density.integral);
-        let uses = [(BinaryOp::Multiply, integral * factor), (BinaryOp::Divide, integral / factor)];
-        if let Some((op, _)) = uses.into_iter().find(|(_, scaled)| factor != 1.0 && (scaled - 1.0).abs() < 1e-2) {
-            density = density.op(op, Term::constant(factor));
+        if factor != 1.0 {
+            let integral = Density::new(density.expr.clone(), min, max).map_or(1.0, |density| density.integral);
+            let uses = [(BinaryOp::Multiply, integral * factor), (BinaryOp::Divide, integral / factor)];
+            if let Some((op, _)) = uses.into_iter().find(|(_, scaled)| (scaled - 1.0).abs() < 1e-2) {
+                density = density.op(op, Term::constant(factor));
+            }
         }
         let max = if max.is_finite() { format!(", max: {}", literal(max)) } else { String::new() };
         Ok(format!("density({}, min: {}{max})", density.text, literal(min)))

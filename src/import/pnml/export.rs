@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::own::{TOOL, VERSION};
+use crate::check::Type;
 use crate::import::names::Names;
-use crate::import::term::{Sort, Term};
+use crate::import::term::Term;
 use crate::model::delay::{Delay, DelayKind};
 use crate::model::dist::Dist;
 use crate::model::expr::{Expr, Kind};
@@ -178,11 +179,9 @@ impl Writer<'_> {
     /// The rate or the one transition that a quantity observes, if it needs no `reward` to say so.
     fn plain(&self, quantity: Quantity) -> Option<String> {
         let reward = &self.model.rewards[quantity.reward];
-        let expectation =
-            |rate: Term| format!("{}({})", if rate.sort == Sort::Truth { "probability" } else { "mean" }, rate.text);
         Some(match (quantity.kind, &reward.rates[..], &reward.impulses[..]) {
-            (QuantityKind::Instant, [rate], []) => expectation(self.term(&rate.expr)),
-            (QuantityKind::Steady, [rate], []) => format!("steady({})", expectation(self.term(&rate.expr))),
+            (QuantityKind::Instant, [rate], []) => self.term(&rate.expr).expectation(),
+            (QuantityKind::Steady, [rate], []) => format!("steady({})", self.term(&rate.expr).expectation()),
             (QuantityKind::Reached, [rate], []) => format!("reached({})", self.term(&rate.expr).truth().text),
             (QuantityKind::TimeTo, [rate], []) => format!("time_to({})", self.term(&rate.expr).truth().text),
             (kind, [], [(id, amount)]) if amount.expr.as_constant() == Some(1.0) => match kind {
@@ -203,7 +202,7 @@ impl Writer<'_> {
             };
             format!("{word}({})", self.rewards[&quantity.reward])
         });
-        Term::atom(text, Sort::Real, Expr::variable(1))
+        Term::atom(text, Type::Real, Expr::variable(1))
     }
 
     fn results(&mut self, names: &mut Names) -> Vec<String> {

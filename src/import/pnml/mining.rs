@@ -13,7 +13,7 @@ use crate::syntax::tree::BinaryOp;
 
 const TOOL: &str = "StochasticPetriNet";
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Dialect {
     Prom,
     Pm4py,
@@ -127,9 +127,10 @@ impl Reader<'_> {
             return Ok(());
         }
         self.rank(&timed)?;
-        let level = |own: &Transition| own.priority.as_ref().and_then(Term::literal).unwrap_or(0.0);
         match policy.unwrap_or(Policy::Race(None)) {
-            Policy::Preselection => self.preselect(self.draft.transitions.iter().map(level).fold(0.0, f64::min) - 1.0),
+            Policy::Preselection => {
+                self.preselect(self.draft.transitions.iter().map(Transition::level).fold(0.0, f64::min) - 1.0)
+            }
             Policy::Race(memory) => self.race(&timed, memory, policy.is_none()),
         }
         Ok(())

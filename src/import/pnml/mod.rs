@@ -154,11 +154,12 @@ impl Reader<'_> {
             }
         }
         // Expressions name a place by its id, or failing that by its name.
+        let capacity =
+            |&node: &Element| label(node, "capacity").map_or(Ok(Term::constant(0.0)), |field| self.count(node, &field));
+        let capacities = self.places.iter().map(capacity).collect::<Read<Vec<_>>>()?;
         for key in [name, |node: Element| node.get("id").to_string()] {
             for (place, &node) in self.places.iter().enumerate() {
-                let capacity =
-                    label(node, "capacity").map_or(Ok(Term::constant(0.0)), |capacity| self.count(node, &capacity))?;
-                self.formulas.capacities.insert(key(node), capacity);
+                self.formulas.capacities.insert(key(node), capacities[place].clone());
                 self.formulas.places.insert(key(node), self.draft.tokens(place));
             }
         }

@@ -5,9 +5,10 @@
 use pest::unicode::XID_CONTINUE;
 
 use super::Reader;
+use crate::check::Type;
 use crate::check::units::Unit;
 use crate::import::draft::{Item, Node};
-use crate::import::term::{Sort, Term};
+use crate::import::term::Term;
 use crate::import::xml::Element;
 use crate::import::{Read, malformed};
 use crate::model::TransitionId;
@@ -52,7 +53,7 @@ impl Reader<'_> {
             .parse()
             .ok()
             .filter(|value: &f64| value.is_finite())
-            .map_or_else(|| Term::opaque(text, Sort::Whole), Term::constant))
+            .map_or_else(|| Term::opaque(text, Type::Int), Term::constant))
     }
 
     fn own_id(&self, element: Element) -> Read<TransitionId> {
@@ -69,7 +70,7 @@ impl Reader<'_> {
             match clause.tag() {
                 "immediate" => {}
                 "after" => own.delay = Some(self.own_text(clause)?),
-                "when" => own.guards.push(Term::opaque(self.own_text(clause)?, Sort::Truth)),
+                "when" => own.guards.push(Term::opaque(self.own_text(clause)?, Type::Bool)),
                 "priority" => own.priority = Some(self.own_term(clause)?),
                 "weight" => own.weight = Some(self.own_term(clause)?),
                 "servers" => own.servers = Some(self.own_text(clause)?),

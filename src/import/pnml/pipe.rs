@@ -22,7 +22,7 @@ impl Reader<'_> {
     pub(super) fn pipe_definitions(&mut self) -> Read<()> {
         let definition = |node: &Element| {
             let name = node.attribute("name").map_or_else(|| node.required("id"), Ok)?.text;
-            Ok(Definition { name, value: node.required("expression")?, sort: None, doc: Vec::new() })
+            Ok(Definition { name, value: node.required("expression")?, ty: None, doc: Vec::new() })
         };
         let definitions = self.parts.iter().filter(|part| part.tag() == "definition").map(definition);
         self.formulas.define(&definitions.collect::<Read<Vec<_>>>()?, &mut self.draft)
