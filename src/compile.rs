@@ -8,7 +8,7 @@ use crate::check::{self, Files, Override, Overrides};
 use crate::diagnostic::{self, Code, Diagnostic};
 use crate::lint::lint;
 use crate::model::{Measure, Model};
-use crate::runtime::{self, Monitor, Options, Results, Unlimited};
+use crate::solve::{self, Monitor, Options, Results, Unlimited};
 use crate::source::{FileId, Loader, Sources, Span};
 use crate::syntax::{self, tree};
 
@@ -145,7 +145,7 @@ impl Net {
         if let Some(problem) = options.problem() {
             return Err(Error::usage(problem));
         }
-        runtime::solve(&self.model, measures, options, monitor).map_err(|fault| self.error(*fault))
+        solve::solve(&self.model, measures, options, monitor).map_err(|fault| self.error(*fault))
     }
 
     /// The model's warnings, as the compiler would print them. Empty if there are none.

@@ -27,18 +27,20 @@ mod compile;
 mod diagnostic;
 #[allow(clippy::disallowed_methods)]
 mod disk;
+mod engines;
 mod import;
 mod lint;
 mod lower;
 mod lsp;
 mod model;
 mod numeric;
+mod options;
 mod report;
-mod runtime;
+mod solve;
 mod source;
 mod study;
 mod suite;
 mod syntax;
 
 pub use compile::{Error, Net, Source};
-pub use runtime::{Method, Monitor, Options, Point, Progress, Results, Series, Stats, Stop};
+pub use solve::{Method, Monitor, Options, Point, Progress, Results, Series, Stats, Stop};

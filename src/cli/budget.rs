@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console;
 use crate::numeric::rough;
-use crate::runtime::{Monitor, Progress, Stop};
+use crate::solve::{Monitor, Progress, Stop};
 
 /// The share of the free memory that solving may take by default.
 const MEMORY_SHARE: f64 = 0.8;

@@ -10,8 +10,8 @@ use crate::check::units::Unit;
 use crate::compile::{Error, Net, Source};
 use crate::diagnostic::join_names;
 use crate::numeric::short;
-use crate::runtime::classic::{Criterion, Integration, Settings};
-use crate::runtime::{Method, Options};
+use crate::options::classic::{Criterion, Integration, Settings};
+use crate::solve::{Method, Options};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Format {

@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::flags::{ModelFlags, SolveFlags};
 use super::{Exit, Outcome, console};
-use crate::runtime;
+use crate::solve;
 
 /// Print the proxel program that a model is lowered to
 #[derive(Args)]
@@ -22,7 +22,7 @@ pub struct Lower {
 impl Lower {
     pub fn run(self) -> Outcome {
         let net = self.model.compile()?;
-        let text = runtime::describe(&net.model, &self.solve.options(&net)?, self.limit);
+        let text = solve::describe(&net.model, &self.solve.options(&net)?, self.limit);
         console::print(&text.map_err(|fault| net.error(*fault))?)?;
         Ok(Exit::Success)
     }

@@ -11,7 +11,7 @@ use super::sweep::{GridFlags, Runner};
 use super::{Exit, Outcome, console};
 use crate::numeric::short;
 use crate::report::page::Page;
-use crate::runtime::Options;
+use crate::solve::Options;
 use crate::study::curves;
 use crate::suite::{self, Verdict};
 

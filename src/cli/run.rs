@@ -13,7 +13,7 @@ use crate::diagnostic::{counted, join};
 use crate::disk::Disk;
 use crate::numeric::{rough, short};
 use crate::report::{data, plot, sketch::sketch, table};
-use crate::runtime::{Method, Options, Results, Stop};
+use crate::solve::{Method, Options, Results, Stop};
 use crate::study::{curves, sensitivity::Sensitivity};
 
 /// The most measures that are plotted in the terminal.

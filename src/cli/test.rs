@@ -13,7 +13,7 @@ use super::{Exit, Outcome, console};
 use crate::compile::{Error, Source};
 use crate::diagnostic::{Diagnostic, counted, render};
 use crate::disk::{Disk, write_atomically};
-use crate::runtime::Options;
+use crate::solve::Options;
 use crate::source::read_text;
 use crate::suite::junit::{self, Case};
 use crate::suite::{Snapshot, Trial};

@@ -7,7 +7,7 @@ use crate::diagnostic::counted;
 use crate::numeric::short;
 use crate::report::data::series_json;
 use crate::report::digits::with_error;
-use crate::runtime::{Method, Monitor, Options, Point, Results};
+use crate::solve::{Method, Monitor, Options, Point, Results};
 
 /// The simulator's tolerance and its time in seconds, unless it is given a number of runs.
 const TOLERANCE: f64 = 3e-3;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::model::Model;
-use crate::runtime::{Point, Results, Series, Stop};
+use crate::solve::{Point, Results, Series, Stop};
 
 /// The version of the JSON layout. Fields are added without changing it.
 pub const FORMAT: u32 = 1;

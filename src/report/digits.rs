@@ -1,6 +1,6 @@
 //! Shows only the digits that an error supports.
 
-use crate::runtime::Point;
+use crate::solve::Point;
 
 /// No more significant digits than this are shown, however small the error.
 const MOST_DIGITS: i32 = 10;

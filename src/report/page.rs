@@ -6,7 +6,7 @@ use super::markup::escape;
 use super::plot::{self, Chart};
 use crate::compile::Net;
 use crate::numeric::{rough, short};
-use crate::runtime::{Point, Results, Round, Series};
+use crate::solve::{Point, Results, Round, Series};
 use crate::source::FileId;
 
 /// The most measures that the table of passes shows.

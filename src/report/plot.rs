@@ -3,7 +3,7 @@
 use super::digits::with_error;
 use super::markup::escape;
 use crate::numeric::{rough, short};
-use crate::runtime::Point;
+use crate::solve::Point;
 
 const WIDTH: f64 = 720.0;
 const HEIGHT: f64 = 290.0;

@@ -1,7 +1,7 @@
 //! A small plot of a measure for the terminal, in Braille dots.
 
 use crate::numeric::{rough, short};
-use crate::runtime::Series;
+use crate::solve::Series;
 
 const ROWS: usize = 6;
 const MOST_COLUMNS: usize = 64;

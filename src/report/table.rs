@@ -4,7 +4,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::digits;
 use crate::numeric::short;
-use crate::runtime::{Point, Results, Series};
+use crate::solve::{Point, Results, Series};
 
 /// A heading and the cells under it.
 pub type Column = Vec<String>;

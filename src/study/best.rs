@@ -7,7 +7,7 @@ use crate::diagnostic::counted;
 use crate::numeric::short;
 use crate::report::data::point_json;
 use crate::report::digits::with_error;
-use crate::runtime::Point;
+use crate::solve::Point;
 
 pub struct Best<'s> {
     sweep: &'s Sweep,

@@ -5,7 +5,7 @@ use crate::model::Model;
 use crate::model::dist::Dist;
 use crate::numeric::exact::{common_divisor, snap};
 use crate::report::plot::{Chart, Line};
-use crate::runtime::{Monitor, Options, Point, Results, Series};
+use crate::solve::{Monitor, Options, Point, Results, Series};
 
 const POINTS: usize = 240;
 /// No eye sees less than this.

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::compile::{Error, Net};
 use crate::numeric::short;
 use crate::report::{data::point_json, table};
-use crate::runtime::{Monitor, Options, Point, Results};
+use crate::solve::{Monitor, Options, Point, Results};
 
 /// The shorter distance, as a share of the parameter. The later ones are for a value near the end of its range.
 const SHARES: [f64; 3] = [0.05, 0.005, 0.0005];

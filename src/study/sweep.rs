@@ -9,7 +9,7 @@ use crate::numeric::short;
 use crate::report::data::{csv_text, number_cell, point_json};
 use crate::report::plot::{Chart, Line};
 use crate::report::table::{self, Column};
-use crate::runtime::Point;
+use crate::solve::Point;
 
 /// Every later release must read every format up to its own.
 const FORMAT: u64 = 1;

@@ -14,7 +14,7 @@ use crate::model::interval::Interval;
 use crate::model::{Expectation, Measure};
 use crate::numeric::{rough, short};
 use crate::report::digits::with_error;
-use crate::runtime::{Monitor, Options, Point, Results, Series};
+use crate::solve::{Monitor, Options, Point, Results, Series};
 use crate::source::Sources;
 
 /// An undecided expectation is solved again, each time this much more closely, down to this tolerance.

@@ -9,7 +9,7 @@ use super::{Trial, difference, subject};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::numeric::short;
 use crate::report::digits::with_error;
-use crate::runtime::Point;
+use crate::solve::Point;
 use crate::source::Span;
 
 /// Every later release must read every format up to its own.

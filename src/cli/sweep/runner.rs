@@ -17,7 +17,7 @@ use crate::compile::{Error, Source};
 use crate::diagnostic::counted;
 use crate::disk::Disk;
 use crate::report::data::stop_name;
-use crate::runtime::Stop;
+use crate::solve::Stop;
 use crate::source::Loader;
 use crate::study::best::Best;
 use crate::study::grid::{self, MAX_POINTS};

@@ -1,0 +1,170 @@
+//! The long run of whatever elimination has left, by Gauss–Seidel iteration on each class.
+//!
+//! Iteration starts from one state and ends only when every entry has stopped moving relative to its own size.
+//! A slow leak into another part of the class keeps that part growing, so it is never taken for convergence.
+
+use super::system::{Class, Limit, Row, START, System, TARGET, TIME};
+use crate::engines::control::Stop;
+
+const SETTLED: f64 = 1e-13;
+/// Keeping a little of the old value stops a periodic class from cycling.
+const DAMPING: f64 = 0.1;
+
+/// `None` if it takes more than `allowed` operations.
+pub fn solve(system: &System, allowed: usize, check: &dyn Fn() -> Result<(), Stop>) -> Result<Option<Limit>, Stop> {
+    let components = components(&system.rows);
+    let mut component_of = vec![usize::MAX; system.rows.len()];
+    for (number, members) in components.iter().enumerate() {
+        members.iter().for_each(|&state| component_of[state as usize] = number);
+    }
+    let stays = |number: usize| {
+        components[number]
+            .iter()
+            .flat_map(|&state| &system.rows[state as usize])
+            .all(|entry| component_of[entry.0 as usize] == number)
+    };
+    let (closed, open): (Vec<usize>, Vec<usize>) =
+        (0..components.len()).partition(|&number| stays(number) && components[number] != [START]);
+    let mut position = vec![usize::MAX; system.rows.len()];
+    let mut limit = Limit { before: Vec::new(), classes: Vec::new(), error: 0.0 };
+    let mut weigh = |members: &[u32], limit: &mut Limit| {
+        members.iter().enumerate().for_each(|(index, &state)| position[state as usize] = index);
+        let solved = stationary(&system.rows, members, &position, allowed, check);
+        members.iter().for_each(|&state| position[state as usize] = usize::MAX);
+        solved.map(|solved| solved.inspect(|solved| limit.error += solved.1).map(|solved| solved.0))
+    };
+    let earned = |members: &[u32], weights: &[f64]| {
+        let column = |column: usize| {
+            members
+                .iter()
+                .zip(weights)
+                .map(|(&state, weight)| weight * system.rewards[state as usize][column])
+                .sum::<f64>()
+        };
+        (0..system.rewards[0].len()).map(column).collect::<Vec<f64>>()
+    };
+
+    // If all that leaves the open states goes back to the start, their weights are the expected visits to them.
+    let mut passing: Vec<u32> = open.iter().flat_map(|&number| components[number].iter().copied()).collect();
+    passing.sort_unstable();
+    let Some(mut visits) = weigh(&passing, &mut limit)? else { return Ok(None) };
+    let first = visits[0];
+    visits.iter_mut().for_each(|visits| *visits /= first);
+    limit.before = earned(&passing, &visits);
+    let mut ending = vec![0.0; components.len()];
+    for (&state, visits) in passing.iter().zip(&visits) {
+        system.rows[state as usize].iter().for_each(|entry| ending[component_of[entry.0 as usize]] += visits * entry.1);
+    }
+    for number in closed.into_iter().filter(|&number| components[number] != [TARGET]) {
+        let Some(weights) = weigh(&components[number], &mut limit)? else { return Ok(None) };
+        let cycle = earned(&components[number], &weights);
+        limit.classes.push(Class {
+            probability: ending[number],
+            rates: cycle.iter().map(|earned| earned / cycle[TIME]).collect(),
+        });
+    }
+    Ok(Some(limit))
+}
+
+/// The stationary weights of `members` and their relative error. An entry that leaves them goes to the first.
+fn stationary(
+    rows: &[Row],
+    members: &[u32],
+    position: &[usize],
+    allowed: usize,
+    check: &dyn Fn() -> Result<(), Stop>,
+) -> Result<Option<(Vec<f64>, f64)>, Stop> {
+    let mut weights: Vec<f64> = (0..members.len()).map(|index| f64::from(index == 0)).collect();
+    if members.len() == 1 {
+        return Ok(Some((weights, 0.0)));
+    }
+    let (mut entering, mut leaving) = (vec![Row::new(); members.len()], vec![0.0; members.len()]);
+    for (from, &state) in members.iter().enumerate() {
+        for &(to, value) in &rows[state as usize] {
+            let to = Some(position[to as usize]).filter(|&to| to != usize::MAX).unwrap_or(0);
+            if to != from {
+                entering[to].push((from as u32, value));
+                leaving[from] += value;
+            }
+        }
+    }
+    let entries: usize = entering.iter().map(|row| row.len() + 2).sum();
+    // Entries of both signs cancel, so the smallest weights never settle relative to themselves.
+    let floor = if entering.iter().flatten().any(|entry| entry.1 < 0.0) { 0.01 / members.len() as f64 } else { 1e-280 };
+    for sweep in 1..=8 * allowed / entries {
+        let old = weights.clone();
+        for index in (1..members.len()).chain([0]) {
+            let flow: f64 = entering[index].iter().map(|entry| weights[entry.0 as usize] * entry.1).sum();
+            weights[index] = DAMPING * weights[index] + (1.0 - DAMPING) * flow / leaving[index];
+        }
+        let total: f64 = weights.iter().sum();
+        weights.iter_mut().for_each(|weight| *weight /= total);
+        if !total.is_finite() {
+            break;
+        } else if weights.iter().zip(&old).all(|(new, old)| (new - old).abs() <= SETTLED * new.abs().max(floor)) {
+            // The change fell from 1 to this in so many sweeps, so what is left of it lasts about a thirtieth of them.
+            return Ok(Some((weights, SETTLED * sweep as f64)));
+        }
+        check()?;
+    }
+    Ok(None)
+}
+
+/// The strongly connected components that the start reaches, by Tarjan's algorithm.
+fn components(rows: &[Row]) -> Vec<Vec<u32>> {
+    const UNSEEN: usize = 0;
+    const FINISHED: usize = usize::MAX;
+    let (mut found, mut stack) = (Vec::new(), vec![START]);
+    // A state's mark is its height on the stack, lowered to that of the deepest state that it leads back to.
+    let mut marks = vec![UNSEEN; rows.len()];
+    marks[START as usize] = 1;
+    let mut path = vec![(START as usize, 0, 1)];
+    while let Some((state, next, height)) = path.pop() {
+        match rows[state].get(next).map(|entry| entry.0 as usize) {
+            Some(to) if marks[to] == UNSEEN => {
+                stack.push(to as u32);
+                marks[to] = stack.len();
+                path.extend([(state, next, height), (to, 0, stack.len())]);
+            }
+            Some(to) => {
+                marks[state] = marks[state].min(marks[to]);
+                path.push((state, next + 1, height));
+            }
+            None if marks[state] == height => {
+                let mut members = stack.split_off(height - 1);
+                members.iter().for_each(|&member| marks[member as usize] = FINISHED);
+                members.sort_unstable();
+                found.push(members);
+            }
+            None => {}
+        }
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::system::CHANNELS;
+    use super::*;
+
+    /// A loop of two open states that ends in a periodic class a third of the time, and otherwise in a lone state.
+    #[test]
+    fn iteration_alone_finds_every_class() {
+        let mut system = System::new(1);
+        let [a, b, c, d, e] = [(); 5].map(|()| system.add_state());
+        let rows = [
+            (START, vec![(a, 1.0)]),
+            (a, vec![(b, 1.0), (c, 0.5)]),
+            (b, vec![(a, 1.0), (e, 1e9)]),
+            (c, vec![(d, 1.0)]),
+            (d, vec![(c, 3.0)]),
+            (e, vec![]),
+        ];
+        rows.into_iter().for_each(|(state, row)| system.set_row(state, row, f64::from(state != START), 0.0));
+        system.rewards[c as usize][CHANNELS] = 1.0;
+        let limit = solve(&system, 1_000_000, &|| Ok(())).unwrap().unwrap();
+        let average: f64 = limit.classes.iter().map(|class| class.probability * class.rates[CHANNELS]).sum();
+        assert_eq!(limit.classes.len(), 2);
+        assert!((average - 0.75 / 3.0).abs() < 1e-8 && (limit.before[TIME] - 1.0 / 1.5).abs() < 1e-8);
+    }
+}

@@ -1,0 +1,236 @@
+//! One step of the solver: the firings at an instant, then the flow to the next.
+
+use std::rc::Rc;
+
+use smallvec::SmallVec;
+
+use super::block::{BlockId, DROPPED, Position, Shape, Store, Trimmed, View};
+use super::flow::Arrival;
+use super::instant::{Stage, Tried};
+use super::kernel::{FlowGraph, Kernel};
+use super::lattice::{Lattice, NodeMap};
+use crate::engines::control::{Halt, Monitor, Progress, Stop};
+use crate::lower::{Frame, FrameId, Frames};
+
+/// Some of a frame's proxels. The lenses of its view lead to the frame's axes.
+#[derive(Clone, Copy)]
+pub struct Piece {
+    pub frame: FrameId,
+    pub view: View,
+    /// The mass, if it is known.
+    pub mass: Option<f64>,
+    /// How often it has fired at this instant.
+    pub firings: u32,
+}
+
+/// What one step showed, for each channel.
+#[derive(Default)]
+pub struct Tally {
+    /// Earned by the firings at the instant.
+    pub impulses: Vec<f64>,
+    /// The change from firings at exactly that time.
+    pub jump: Vec<f64>,
+    /// Whether any mass had a rate on the channel just after those firings.
+    pub present: Vec<bool>,
+    /// The rate's average over the step, and its average weighted by the share of the step still to come.
+    pub mean: Vec<f64>,
+    pub ramp: Vec<f64>,
+    /// Dropped as negligible, in all steps so far.
+    pub lost: f64,
+    /// Mass whose fate the grid could not decide, likewise.
+    pub doubt: f64,
+}
+
+/// Lists that every step reuses.
+#[derive(Default)]
+pub struct Scratch {
+    pub pending: Vec<(Piece, Stage)>,
+    pub tried: Vec<Tried>,
+    pub survivors: Vec<Piece>,
+    pub arrivals: Vec<Arrival>,
+    pub views: Vec<View>,
+    pub masses: Vec<f64>,
+    /// The store that the next state is made in.
+    pub next: Store,
+}
+
+pub struct Stepper<'a, 'm> {
+    pub frames: &'a mut Frames<'m>,
+    pub flows: &'a mut FlowGraph,
+    pub lattice: Lattice,
+    pub monitor: &'a dyn Monitor,
+    pub progress: Progress,
+    /// Every live proxel: a block in `store` for each frame.
+    pub state: Vec<(FrameId, BlockId)>,
+    pub store: Store,
+    /// Anything lighter is dropped.
+    pub cutoff: f64,
+    /// Whether to fill `Tally::present`, which costs a pass over the proxels.
+    pub probing: bool,
+    pub tally: Tally,
+    /// How many things the last step could have dropped.
+    pub candidates: usize,
+    pub kernels: Vec<Option<Rc<Kernel>>>,
+    pub scratch: Scratch,
+}
+
+impl<'a, 'm> Stepper<'a, 'm> {
+    pub fn new(
+        frames: &'a mut Frames<'m>,
+        flows: &'a mut FlowGraph,
+        lattice: Lattice,
+        monitor: &'a dyn Monitor,
+    ) -> Self {
+        let progress = Progress { step: Some(lattice.step), ..Progress::default() };
+        let (state, store, tally, kernels, scratch) = Default::default();
+        Self {
+            frames,
+            flows,
+            lattice,
+            monitor,
+            progress,
+            state,
+            store,
+            cutoff: 0.0,
+            probing: false,
+            tally,
+            candidates: 0,
+            kernels,
+            scratch,
+        }
+    }
+
+    /// Takes the state at time zero, and returns what the firings at that time earned.
+    pub fn start(&mut self) -> Result<Vec<(usize, f64)>, Halt> {
+        let start = self.frames.start()?;
+        self.store.clear();
+        self.state.clear();
+        for branch in &start.branches {
+            let (block, _) = self.gather(&[Store::scalar(branch.probability)], 0, &[], false)?;
+            self.state.push((branch.frame, block));
+        }
+        Ok(start.impulses)
+    }
+
+    /// Takes the state of one proxel.
+    pub fn start_at(&mut self, frame: FrameId, position: &Position) {
+        self.store.clear();
+        self.state = vec![(frame, self.store.add_unit(position, &self.lattice.bind(frame, self.frames).nodes))];
+    }
+
+    pub fn step(&mut self) -> Result<(), Halt> {
+        self.check()?;
+        self.candidates = 0;
+        let Tally { impulses, jump, present, mean, ramp, .. } = &mut self.tally;
+        [impulses, jump, mean, ramp].into_iter().for_each(Vec::clear);
+        present.clear();
+        self.scratch.tried.clear();
+        self.scratch.survivors.clear();
+        self.scratch.pending.clear();
+        for &(frame, block) in self.state.iter().rev() {
+            self.scratch
+                .pending
+                .push((Piece { frame, view: self.store.whole(block), mass: None, firings: 0 }, Stage::Early(0)));
+        }
+        self.instant()?;
+        self.flow()
+    }
+
+    pub fn check(&mut self) -> Result<(), Stop> {
+        self.progress.markings = self.frames.program.marking_count();
+        self.monitor.check(self.progress, 0)
+    }
+
+    /// Sums views into a block, and leaves each one's mass in the scratch list. A block of the `next` state is trimmed.
+    pub fn gather(
+        &mut self,
+        views: &[View],
+        fine: usize,
+        nodes: &[usize],
+        next: bool,
+    ) -> Result<(BlockId, Trimmed), Stop> {
+        let reserve = |bytes| self.monitor.check(self.progress, bytes);
+        let shape = Shape {
+            fine,
+            nodes,
+            cutoff: next.then_some(self.cutoff),
+            weights: &self.lattice.factors,
+            reserve: &reserve,
+        };
+        self.store.gather(views, shape, next.then_some(&mut self.scratch.next), &mut self.scratch.masses)
+    }
+
+    /// Maps each coarse axis of a view in a frame as `map` says for the frame's axis, if it says anything.
+    pub fn map_nodes(
+        &mut self,
+        mut view: View,
+        frame: &Frame,
+        map: impl Fn(usize) -> Option<NodeMap>,
+    ) -> Result<View, Stop> {
+        // Sums go first, since they leave less to do.
+        for sums in [true, false] {
+            let mut axis = self.store.fine_rank(view);
+            while let Some(&lens) = self.store.lenses(view).get(axis) {
+                let own = usize::from(lens.to);
+                let idle = |map: &NodeMap| *map == NodeMap::Keep && lens.weight == super::block::ONES;
+                let Some((map, scale)) =
+                    map(own).filter(|map| (*map == NodeMap::Sum) == sums && !idle(map)).zip(frame.scale_of(own))
+                else {
+                    axis += 1;
+                    continue;
+                };
+                let stencil = self.lattice.stencil(lens.weight, scale, map);
+                view = self.store.along(view, axis, &stencil, &|bytes| self.monitor.check(self.progress, bytes))?;
+                axis += usize::from(!sums);
+            }
+        }
+        Ok(view)
+    }
+
+    /// The piece with only its frame's axes `kept`, in a small block. The lenses that remain lead where they did.
+    pub fn reduce(&mut self, piece: Piece, frame: &Frame, kept: &[u16]) -> Result<Piece, Stop> {
+        let mut view = piece.view;
+        if !frame.scales.is_empty() {
+            view = self.map_nodes(view, frame, |axis| (!kept.contains(&(axis as u16))).then_some(NodeMap::Sum))?;
+        }
+        let (fine, rank) = (self.store.fine_rank(view), self.store.lenses(view).len());
+        if rank == kept.len() && rank > 0 {
+            return Ok(Piece { view, ..piece });
+        }
+        let term = self.store.copy(view);
+        let mut old = SmallVec::<[super::block::Lens; 4]>::new();
+        for lens in self.store.lenses_mut(term) {
+            if kept.contains(&lens.to) {
+                old.push(*lens);
+                lens.to = old.len() as u16 - 1;
+            } else {
+                lens.to = DROPPED;
+            }
+        }
+        let nodes: SmallVec<[usize; 4]> = (fine..rank).map(|axis| self.store.nodes(view, axis)).collect();
+        let (block, _) = self.gather(&[term], old.len() - nodes.len(), &nodes, false)?;
+        let (mass, view) = (self.scratch.masses[0], self.store.whole(block));
+        for (axis, (lens, old)) in self.store.lenses_mut(view).iter_mut().zip(&old).enumerate() {
+            *lens = if axis + nodes.len() < kept.len() { super::block::Lens { to: old.to, ..*lens } } else { *old };
+        }
+        Ok(Piece { view, mass: if nodes.is_empty() { Some(mass) } else { piece.mass }, ..piece })
+    }
+
+    pub fn mass(&mut self, piece: Piece, frame: &Frame) -> Result<f64, Stop> {
+        match piece.mass {
+            Some(mass) => Ok(mass),
+            None => Ok(self.reduce(piece, frame, &[])?.mass.unwrap_or_default()),
+        }
+    }
+}
+
+/// Adds `scale` times some channels' amounts to a list that grows as need be.
+#[inline]
+pub fn add_amounts(sums: &mut Vec<f64>, amounts: &[(usize, f64)], scale: f64) {
+    for &(channel, amount) in amounts {
+        if channel >= sums.len() {
+            sums.resize(channel + 1, 0.0);
+        }
+        sums[channel] += scale * amount;
+    }
+}

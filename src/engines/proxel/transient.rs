@@ -1,0 +1,230 @@
+//! Values over time: passes at ever finer steps, until extrapolation meets the tolerance.
+
+use super::engine::{DENSER, Engine, scale_error};
+use super::extrapolate::{MOST, Point};
+use super::pass::{self, Trace, at};
+use super::readout::{Reading, Readout, width};
+
+use crate::engines::control::{Allowed, Estimate, Halt, Monitor, Solver, Stats, Stop};
+use crate::engines::loss::{Budget, sensitivity};
+use crate::model::{Fault, Model, Watch};
+use crate::options::Options;
+
+/// More steps than a pass can count.
+const MAX_STEPS: f64 = 4e9;
+
+pub struct Transient<'m> {
+    engine: Engine<'m>,
+    times: Vec<f64>,
+    budget: Budget,
+    /// The passes on the present grid and nodes.
+    traces: Vec<Trace>,
+    /// The step at which the error from coarse scales was measured, and that error for each time and channel.
+    scale_error: Option<(f64, Vec<Vec<f64>>)>,
+    /// For each time and channel.
+    estimates: Vec<Vec<Estimate>>,
+}
+
+impl<'m> Transient<'m> {
+    pub fn new(model: &'m Model, watch: Watch, times: &[f64], options: &Options) -> Result<Self, Fault> {
+        let (engine, budget) = (Engine::new(model, watch, times, options)?, Budget::first(options.tolerance));
+        Ok(Self { engine, times: times.to_vec(), budget, traces: Vec::new(), scale_error: None, estimates: Vec::new() })
+    }
+
+    fn horizon(&self) -> f64 {
+        self.times.last().copied().unwrap_or(0.0)
+    }
+
+    fn pass(&mut self, step: f64, density: f64, monitor: &dyn Monitor) -> Result<Trace, Halt> {
+        if self.horizon() / step > MAX_STEPS {
+            return Err(Stop::Precision.into());
+        }
+        self.engine.pass(step, density, monitor, |stepper| pass::run(stepper, &self.times, self.budget.mass))
+    }
+
+    fn sensitivities(&self, trace: &Trace) -> Vec<f64> {
+        let program = &self.engine.frames.program;
+        (0..program.channel_count())
+            .map(|channel| sensitivity(program, channel, self.horizon(), 2.0 * trace.steps as f64))
+            .collect()
+    }
+
+    /// One pass at a step that the user chose.
+    fn solve_once(&mut self, step: f64, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        if !self.traces.is_empty() && !self.adapt_budget(allowed) {
+            return Ok(false);
+        }
+        self.traces = vec![self.pass(step, 1.0, monitor)?];
+        self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(step);
+        self.read_out();
+        Ok(true)
+    }
+
+    /// Returns whether the last pass dropped too much to be of use.
+    fn adapt_budget(&mut self, allowed: &Allowed) -> bool {
+        let Some(last) = self.traces.last() else { return false };
+        if last.lost > 0.0 && allowed.channels.contains(&0.0) {
+            // If no marking at all has a rate on the channel, what was dropped cannot matter.
+            self.engine.frames.program.explore(20_000);
+        }
+        let sensitivities = self.sensitivities(last);
+        self.budget.adapt(last.lost, &sensitivities, allowed)
+    }
+
+    /// Compares the last pass with one that has fewer nodes: `earlier`, with its ratio, if that is close enough.
+    fn measure_scale_error(&mut self, earlier: Option<(Trace, f64)>, monitor: &dyn Monitor) -> Result<(), Halt> {
+        let (Some(dense), grid) = (self.traces.last().cloned(), self.engine.ladder.grid.clone()) else { return Ok(()) };
+        let (sparse, ratio) = match earlier.filter(|earlier| earlier.0.step == dense.step && earlier.1 < 1.3 * DENSER) {
+            Some(earlier) => earlier,
+            None => (self.pass(dense.step, self.engine.density / DENSER, monitor)?, DENSER),
+        };
+        let channels = 0..self.engine.frames.program.channel_count();
+        let at_time = |&time: &f64| {
+            let readout = (time > 0.0).then(|| Readout::new(&dense, &grid, time, width(&grid, time, dense.step)));
+            let both = |channel| {
+                readout.as_ref().map_or((0.0, 0.0), |readout| {
+                    (readout.read(&dense, channel).value, readout.read(&sparse, channel).value)
+                })
+            };
+            channels.clone().map(both).collect::<Vec<_>>()
+        };
+        let pairs: Vec<Vec<(f64, f64)>> = self.times.iter().map(at_time).collect();
+        // A difference can vanish by chance, so each time also takes a share of those at the times beside it.
+        let error = |time: usize, channel: usize| {
+            let beside = time.saturating_sub(10)..pairs.len().min(time + 11);
+            let share = |other: usize| {
+                if other == time {
+                    1.0
+                } else {
+                    0.8 * (pairs[time][channel].0 / pairs[other][channel].0).abs().min(1.0)
+                }
+            };
+            beside
+                .map(|other| share(other) * (pairs[other][channel].0 - pairs[other][channel].1).abs())
+                .fold(0.0, f64::max)
+        };
+        let errors = (0..pairs.len())
+            .map(|time| channels.clone().map(|channel| scale_error(error(time, channel), ratio)).collect())
+            .collect();
+        self.scale_error = Some((dense.step, errors));
+        Ok(())
+    }
+
+    /// Brings the estimates up to date with the passes. An older one stays until the new one has an error.
+    fn read_out(&mut self) {
+        let Some(last) = self.traces.last() else { return };
+        let steps: Vec<f64> = self.traces.iter().map(|trace| trace.step).collect();
+        let (judge, grid, program) = (
+            self.engine.ladder.judge(&steps, &self.engine.flows),
+            &self.engine.ladder.grid,
+            &self.engine.frames.program,
+        );
+        let traces = &self.traces[self.traces.len() - judge.passes..];
+        let sensitivities = self.sensitivities(last);
+        self.estimates.resize(self.times.len(), Vec::new());
+        for (index, &time) in self.times.iter().enumerate() {
+            if time == 0.0 {
+                self.estimates[index] =
+                    (0..sensitivities.len()).map(|channel| Estimate::new(at(&last.initial, channel), 0.0)).collect();
+                continue;
+            }
+            let (width, markings) =
+                (width(grid, time, traces[0].step), program.watch.channels.len()..sensitivities.len());
+            let readouts: Vec<Readout> = traces
+                .iter()
+                .map(|trace| Readout::new(trace, grid, time, width).shared_by(trace, markings.clone()))
+                .collect();
+            // Just after a corner, a stay shorter than the step is the whole story.
+            let since_corner = readouts[judge.passes - 1].since_corner;
+            let in_layer = since_corner < 30.0 * judge.stay && since_corner < 2.0 * last.step;
+            let estimate = |channel: usize| {
+                let readings: Vec<_> =
+                    readouts.iter().zip(traces).map(|(readout, trace)| readout.read(trace, channel)).collect();
+                let point = |(trace, reading): (&Trace, &Reading)| {
+                    let rounding = (1e-14 + 2e-17 * trace.steps as f64) * reading.nearby;
+                    Point {
+                        step: trace.step,
+                        value: reading.value,
+                        noise: trace.lost * sensitivities[channel] + rounding,
+                    }
+                };
+                let (Estimate { value, error, .. }, latest) = (
+                    judge.estimate(&traces.iter().zip(&readings).map(point).collect::<Vec<_>>()),
+                    readings[judge.passes - 1],
+                );
+                let doubt = last.doubt * sensitivity(program, channel, time, 1.0).max(2.0 * latest.nearby);
+                let from_scales = self.scale_error.as_ref().map_or(0.0, |measured| at(&measured.1[index], channel));
+                let absent = !program.is_cumulative(channel)
+                    && readings.iter().rev().take(2).all(|reading| reading.absent)
+                    && grid.misses == 0;
+                let (value, error) = match error {
+                    _ if in_layer || error.is_infinite() => (value, f64::INFINITY),
+                    _ if absent => (0.0, last.lost * sensitivities[channel] + doubt),
+                    _ => (value, error + from_scales + doubt + latest.irregular),
+                };
+                Estimate { value, error, nearby: latest.nearby }
+            };
+            let new: Vec<Estimate> = (0..sensitivities.len()).map(estimate).collect();
+            let old = std::mem::replace(&mut self.estimates[index], new);
+            for (new, old) in self.estimates[index]
+                .iter_mut()
+                .zip(old)
+                .filter(|(new, old)| new.error.is_infinite() && old.error.is_finite())
+            {
+                *new = old;
+            }
+        }
+        self.engine.stats = Stats { step: Some(last.step), lost_mass: last.lost, ..self.engine.stats };
+    }
+}
+
+impl Solver for Transient<'_> {
+    fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        if let Some(step) = self.engine.fixed_step {
+            return self.solve_once(step, allowed, monitor);
+        }
+        let errors = self
+            .scale_error
+            .iter()
+            .flat_map(|measured| &measured.1)
+            .flat_map(|errors| errors.iter().copied().enumerate());
+        let mut earlier =
+            self.engine.densify(errors, allowed).and_then(|ratio| Some((self.traces.first()?.clone(), ratio)));
+        if self.adapt_budget(allowed) {
+            self.engine.ladder.restart();
+            earlier = None;
+        }
+        let (step, fresh) = self.engine.ladder.descend(&self.engine.survey);
+        let trace = self.pass(step, self.engine.density, monitor)?;
+        if fresh {
+            (self.traces, self.scale_error) = (Vec::new(), None);
+        }
+        self.traces.push(trace);
+        self.traces.drain(..self.traces.len().saturating_sub(MOST));
+        if self.engine.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
+            self.measure_scale_error(earlier, monitor)?;
+        }
+        self.read_out();
+        Ok(true)
+    }
+
+    fn estimate(&self, channel: usize, time: usize) -> Estimate {
+        self.estimates.get(time).and_then(|estimates| estimates.get(channel)).copied().unwrap_or(Estimate::NONE)
+    }
+
+    fn stats(&self) -> Stats {
+        self.engine.stats.clone()
+    }
+
+    fn curve(&self) -> &[(f64, Vec<f64>)] {
+        self.traces.last().map_or(&[], |trace| &trace.curve)
+    }
+
+    fn markings(&self) -> Vec<Vec<u32>> {
+        self.engine.frames.program.all_tokens()
+    }
+
+    fn blame(&self) -> Vec<String> {
+        self.engine.blame()
+    }
+}

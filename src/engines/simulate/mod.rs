@@ -1,0 +1,223 @@
+//! Event simulation: the second opinion.
+//!
+//! It reads only the checked model, so it shares no mistake with lowering, and its memory does not grow with
+//! the state space. Each error is half a 95% interval. Histories are run in numbered batches, each with its own
+//! random stream, and summed in order, so the numbers do not depend on the threads.
+//!
+//! A long-run average is taken over a late window of each history, and the window grows with every round. Its
+//! difference from the window before is added to the error. No simulation can see a change that is far slower
+//! than its windows.
+
+mod agenda;
+mod observe;
+mod sample;
+mod walk;
+
+use rand::SeedableRng;
+use rayon::prelude::*;
+
+use super::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
+use crate::model::{Model, Watch};
+use crate::options::Options;
+use observe::{Goal, Moments, Observer, Sums};
+use sample::Random;
+use walk::{Rule, Walk};
+
+const FIRST_RUNS: u64 = 256;
+/// A round has this many batches, and about this many firings at most.
+const BATCHES: u64 = 32;
+const MOST_FIRINGS: f64 = 2e7;
+/// The first window starts after about this many firings.
+const WARM_UP: u64 = 100;
+
+pub struct Simulator<'m> {
+    model: &'m Model,
+    watch: Watch,
+    rules: Vec<Rule<'m>>,
+    goal: Goal,
+    seed: u64,
+    most_runs: Option<u64>,
+    sums: Sums,
+    runs: u64,
+    rounds: u64,
+    firings: u64,
+    /// The markings seen, in the order of their channels.
+    markings: Vec<Vec<u32>>,
+}
+
+impl<'m> Simulator<'m> {
+    /// With no `times`, it is for the long run: a mean time if the watch stops, and averages if not.
+    pub fn new(model: &'m Model, watch: Watch, times: Option<&[f64]>, options: &Options) -> Self {
+        let goal = times.map_or(if watch.stop.is_some() { Goal::Target } else { Goal::Windows(0.0) }, |times| {
+            Goal::Times(times.to_vec())
+        });
+        let (rules, sums) = (walk::rules(model, &watch), Sums::new(&goal, watch.channels.len()));
+        Self {
+            model,
+            watch,
+            rules,
+            goal,
+            seed: options.seed,
+            most_runs: options.runs,
+            sums,
+            runs: 0,
+            rounds: 0,
+            firings: 0,
+            markings: Vec::new(),
+        }
+    }
+
+    fn walk(&self, batch: u64) -> Walk<'_> {
+        let stream = self.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            ^ (self.rounds * BATCHES + batch).wrapping_mul(0xd1b5_4a32_d192_ed03);
+        Walk::new(self.model, &self.rules, self.watch.channels.len(), Random::seed_from_u64(stream))
+    }
+
+    /// A fault is run into twice: the second time, the firings that lead to it are kept.
+    fn batch(&self, goal: &Goal, number: u64, runs: u64, monitor: &dyn Monitor, logged: bool) -> Result<Sums, Halt> {
+        let progress = Progress {
+            done: self.most_runs.map_or(0.0, |most| self.runs as f64 / most as f64),
+            runs: self.runs,
+            ..Progress::default()
+        };
+        let channels = self.watch.channels.iter().enumerate();
+        let accruing =
+            channels.filter(|(_, channel)| channel.cumulative && !self.model.rewards[channel.reward].rates.is_empty());
+        let accruing = accruing.map(|(index, _)| (index, 0.0)).collect();
+        let check = || monitor.check(progress, 0);
+        let mut observer = Observer {
+            model: self.model,
+            watch: &self.watch,
+            walk: self.walk(number),
+            check: &check,
+            accruing,
+            accrued_until: 0.0,
+        };
+        observer.walk.log = logged.then(Vec::new);
+        let mut sums = Sums::new(goal, self.watch.channels.len());
+        for run in 0..runs {
+            match (observer.observe(goal, &mut sums), &observer.walk.log) {
+                (Ok(()), _) if run % 64 == 0 => check()?,
+                (Err(Halt::Fault(fault)), Some(log)) => return Err(self.model.locate(fault, log).into()),
+                (Err(Halt::Fault(_)), None) => return self.batch(goal, number, runs, monitor, true),
+                (outcome, _) => outcome?,
+            }
+        }
+        Ok(Sums { firings: observer.walk.firings, ..sums })
+    }
+
+    /// How long the net takes over its first firings, in the slowest of a few histories.
+    fn warm_up(&self) -> f64 {
+        let time = |batch| {
+            let mut walk = self.walk(batch);
+            let mut sound = walk.begin().is_ok();
+            while sound && walk.firings < WARM_UP && walk.next_time().is_finite() {
+                sound = walk.step().is_ok();
+            }
+            walk.now.value
+        };
+        Some((0..8).map(time).fold(0.0, f64::max)).filter(|&time| time > 0.0).unwrap_or(1.0)
+    }
+
+    /// How many histories the next round runs.
+    fn round_size(&self, allowed: &Allowed) -> u64 {
+        if self.runs == 0 {
+            return FIRST_RUNS;
+        }
+        let estimates = (0..self.sums.moments.len())
+            .flat_map(|time| (0..self.watch.channels.len()).map(move |channel| (channel, time)));
+        let excess = estimates
+            .map(|(channel, time)| self.estimate(channel, time).error / allowed.of(channel))
+            .fold(1.0, f64::max);
+        let needed = self.runs as f64 * (1.05 * excess * excess - 1.0).clamp(0.1, 3.0);
+        let per_run = 1.0 + self.firings as f64 / self.runs as f64;
+        needed.min(MOST_FIRINGS / per_run).max(BATCHES as f64) as u64
+    }
+
+    /// How far an event that was never seen could move one observation of a channel.
+    fn unseen(&self, channel: usize, time: usize) -> f64 {
+        let Some(channel) = self.watch.channels.get(channel) else { return 1.0 };
+        let (rate, impulse) = self.model.rewards[channel.reward].rough_peaks();
+        match &self.goal {
+            Goal::Times(times) if channel.cumulative => rate * times[time] + impulse,
+            Goal::Times(_) => rate,
+            Goal::Target => self.sums.moments[0][0].mean,
+            Goal::Windows(length) => rate + impulse / length,
+        }
+    }
+}
+
+impl Solver for Simulator<'_> {
+    fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        // A long-run round starts afresh, with twice the window or twice the histories in turn.
+        let (goal, mut runs, afresh) = match self.goal {
+            Goal::Windows(0.0) => (
+                Goal::Windows(self.warm_up() * if self.most_runs.is_some() { 2.0 } else { 1.0 }),
+                self.most_runs.unwrap_or(FIRST_RUNS),
+                true,
+            ),
+            Goal::Windows(length) if self.rounds % 2 == 1 => (Goal::Windows(2.0 * length), self.runs, true),
+            Goal::Windows(length) => (Goal::Windows(length), self.runs, false),
+            _ => (self.goal.clone(), self.round_size(allowed), false),
+        };
+        runs = runs.min(self.most_runs.map_or(u64::MAX, |most| most - self.runs));
+        let batch = |number: u64| self.batch(&goal, number, (runs + number) / BATCHES, monitor, false);
+        let batches: Vec<Result<Sums, Halt>> = (0..BATCHES).into_par_iter().map(batch).collect();
+        let batches = batches.into_iter().collect::<Result<Vec<Sums>, Halt>>()?;
+        if afresh {
+            (self.sums, self.runs) = (Sums::new(&goal, self.watch.channels.len()), 0);
+        }
+        self.firings += batches.iter().map(|sums| sums.firings).sum::<u64>();
+        batches.into_iter().for_each(|sums| self.sums.merge(sums));
+        self.markings = self.sums.markings.keys().cloned().collect();
+        (self.goal, self.runs, self.rounds) = (goal, self.runs + runs, self.rounds + 1);
+        Ok(self.most_runs != Some(self.runs))
+    }
+
+    fn estimate(&self, channel: usize, time: usize) -> Estimate {
+        let time = if let Goal::Times(_) = self.goal { time } else { 0 };
+        let of_marking = || {
+            Some(Moments::of_hits(
+                self.sums.markings[self.markings.get(channel - self.watch.channels.len())?][time],
+                self.runs as f64,
+            ))
+        };
+        let Some(moments) = self.sums.moments[time].get(channel).copied().or_else(of_marking).filter(|_| self.runs > 0)
+        else {
+            return Estimate::NONE;
+        };
+        if moments.has_infinity() {
+            return Estimate::new(f64::INFINITY, 0.0);
+        }
+        let drift = if let Goal::Windows(_) = self.goal { self.sums.moments[1][channel].mean.abs() } else { 0.0 };
+        Estimate::new(moments.mean, moments.error(self.unseen(channel, time)) + drift)
+    }
+
+    fn stats(&self) -> Stats {
+        Stats { runs: self.runs, firings: self.firings, markings: self.markings.len(), ..Stats::default() }
+    }
+
+    fn markings(&self) -> Vec<Vec<u32>> {
+        self.markings.clone()
+    }
+
+    fn blame(&self) -> Vec<String> {
+        let unseen =
+            self.sums.moments.last().into_iter().flatten().any(|moments| moments.count > 0.0 && moments.mean == 0.0);
+        let causes = [
+            (
+                self.runs == 0 && matches!(self.goal, Goal::Target),
+                "a history had not reached the target of `time_to` yet: it is rare, or may never be reached",
+            ),
+            (
+                unseen,
+                "a measure was zero in every history, so its error is only an upper bound; the default method sees rare events",
+            ),
+            (
+                self.runs > 0,
+                "each further digit takes a hundred times the histories: loosen `--tol`, or fix their number with `--runs`",
+            ),
+        ];
+        causes.iter().filter(|cause| cause.0).map(|cause| cause.1.to_string()).collect()
+    }
+}

@@ -1,0 +1,192 @@
+//! What one history says about each channel, and the running sums over many.
+
+use std::collections::BTreeMap;
+
+use rand::RngExt;
+
+use super::agenda::Time;
+use super::walk::Walk;
+use crate::engines::control::{Halt, Stop};
+use crate::model::{Fault, Model, Watch};
+
+/// The 97.5% point of the normal distribution.
+const Z: f64 = 1.959_964;
+
+/// The count, mean, sum of squared deviations and range of some observations.
+#[derive(Clone, Copy)]
+pub struct Moments {
+    pub count: f64,
+    pub mean: f64,
+    squares: f64,
+    range: (f64, f64),
+}
+
+impl Moments {
+    pub const EMPTY: Self = Self { count: 0.0, mean: 0.0, squares: 0.0, range: (f64::INFINITY, f64::NEG_INFINITY) };
+
+    /// `hits` ones among `count` observations, and otherwise zeros.
+    pub fn of_hits(hits: f64, count: f64) -> Self {
+        Self { count, mean: hits / count, squares: hits * (1.0 - hits / count), range: (0.0, 1.0) }
+    }
+
+    fn add(&mut self, value: f64) {
+        self.merge(&Self { count: 1.0, mean: value, squares: 0.0, range: (value, value) });
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        let (count, gap) = (self.count + other.count, other.mean - self.mean);
+        let share = other.count / count.max(1.0);
+        let (mean, squares) = (self.mean + gap * share, self.squares + other.squares + gap * gap * self.count * share);
+        *self =
+            Self { count, mean, squares, range: (self.range.0.min(other.range.0), self.range.1.max(other.range.1)) };
+    }
+
+    pub fn has_infinity(&self) -> bool {
+        self.range.1 == f64::INFINITY
+    }
+
+    /// Half a 95% interval. For a probability it holds Wilson's interval, so an event that was never seen has
+    /// the bound 3.84 / n. `unseen` is how far such an event could move one observation.
+    pub fn error(&self, unseen: f64) -> f64 {
+        // Histories that differ only by rounding have all seen the same thing.
+        let seen = self.range.1 - self.range.0;
+        let spread = if seen > 1e-10 * self.mean.abs() { seen } else { unseen };
+        let shift = Z * Z * spread / (2.0 * self.count);
+        shift + (Z * Z * self.squares / (self.count * (self.count - 1.0).max(1.0)) + shift * shift).sqrt()
+    }
+}
+
+/// What each history is run for.
+#[derive(Clone)]
+pub enum Goal {
+    Times(Vec<f64>),
+    /// The time until the watch stops.
+    Target,
+    /// Averages over two windows in a row, the first of which starts between this time and twice it.
+    Windows(f64),
+}
+
+#[derive(Clone)]
+pub struct Sums {
+    /// For each time and each channel. For windows, the rows are the later one and its gain over the earlier.
+    pub moments: Vec<Vec<Moments>>,
+    /// For each marking seen, how often at each time.
+    pub markings: BTreeMap<Vec<u32>, Vec<f64>>,
+    pub firings: u64,
+}
+
+impl Sums {
+    pub fn new(goal: &Goal, channels: usize) -> Self {
+        let rows = if let Goal::Times(times) = goal { times.len() } else { 2 };
+        Self { moments: vec![vec![Moments::EMPTY; channels]; rows], markings: BTreeMap::new(), firings: 0 }
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.moments.iter_mut().flatten().zip(other.moments.iter().flatten()).for_each(|(own, other)| own.merge(other));
+        for (tokens, counts) in other.markings {
+            self.markings
+                .entry(tokens)
+                .or_insert_with(|| vec![0.0; counts.len()])
+                .iter_mut()
+                .zip(counts.iter())
+                .for_each(|(own, other)| *own += other);
+        }
+        self.firings += other.firings;
+    }
+}
+
+pub struct Observer<'a> {
+    pub model: &'a Model,
+    pub watch: &'a Watch,
+    pub walk: Walk<'a>,
+    pub check: &'a dyn Fn() -> Result<(), Stop>,
+    /// The cumulative channels that have a rate, and what those rates have earned up to `accrued_until`.
+    pub accruing: Vec<(usize, f64)>,
+    pub accrued_until: f64,
+}
+
+impl Observer<'_> {
+    fn rate(&self, channel: usize) -> Result<f64, Fault> {
+        self.model.rewards[self.watch.channels[channel].reward].rate(&self.walk.tokens)
+    }
+
+    fn has_stopped(&self) -> Result<bool, Fault> {
+        Ok(self.watch.stop.is_some() && self.rate(0)? != 0.0)
+    }
+
+    fn accrue(&mut self, until: f64) -> Result<(), Fault> {
+        for index in 0..self.accruing.len() {
+            self.accruing[index].1 += self.rate(self.accruing[index].0)? * (until - self.accrued_until);
+        }
+        self.accrued_until = until;
+        Ok(())
+    }
+
+    /// Goes on through everything that fires by `time`, unless the watch stops first.
+    fn advance(&mut self, time: f64) -> Result<(), Halt> {
+        let limit = Time::tied_with(time).min(f64::MAX);
+        while self.walk.next_time() <= limit && !self.has_stopped()? {
+            self.accrue(self.walk.next_time())?;
+            let before = self.walk.firings;
+            self.walk.step()?;
+            if before >> 14 != self.walk.firings >> 14 {
+                (self.check)()?;
+            }
+        }
+        Ok(self.accrue(time)?)
+    }
+
+    fn value(&self, channel: usize) -> Result<f64, Fault> {
+        let accrued =
+            self.accruing.binary_search_by_key(&channel, |entry| entry.0).map_or(0.0, |index| self.accruing[index].1);
+        if self.watch.channels[channel].cumulative {
+            Ok(self.walk.earned[channel] + accrued)
+        } else {
+            self.rate(channel)
+        }
+    }
+
+    fn totals_at(&mut self, time: f64) -> Result<Vec<f64>, Halt> {
+        self.advance(time)?;
+        Ok((0..self.watch.channels.len()).map(|channel| self.value(channel)).collect::<Result<_, _>>()?)
+    }
+
+    /// Runs one history, and adds it to `sums`.
+    pub fn observe(&mut self, goal: &Goal, sums: &mut Sums) -> Result<(), Halt> {
+        self.walk.begin()?;
+        self.accruing.iter_mut().for_each(|entry| entry.1 = 0.0);
+        self.accrued_until = 0.0;
+        match goal {
+            Goal::Times(times) => {
+                for (index, &time) in times.iter().enumerate() {
+                    self.advance(time)?;
+                    for (channel, moments) in sums.moments[index].iter_mut().enumerate() {
+                        moments.add(self.value(channel)?);
+                    }
+                    if self.watch.markings {
+                        sums.markings.entry(self.walk.tokens.clone()).or_insert_with(|| vec![0.0; times.len()])
+                            [index] += 1.0;
+                    }
+                }
+            }
+            Goal::Target => {
+                self.advance(f64::INFINITY)?;
+                sums.moments[0][0].add(if self.has_stopped()? { self.walk.now.value } else { f64::INFINITY });
+            }
+            Goal::Windows(length) => {
+                // Random edges keep a periodic net from lining up with the windows.
+                let [first, second] = [(); 2].map(|()| self.walk.random.random::<f64>());
+                let edges = [1.0 + first, 3.0 + first + second, 8.0 + first].map(|edge| edge * length);
+                let [early, middle, late] =
+                    [self.totals_at(edges[0])?, self.totals_at(edges[1])?, self.totals_at(edges[2])?];
+                for channel in 0..early.len() {
+                    let before = (middle[channel] - early[channel]) / (edges[1] - edges[0]);
+                    let after = (late[channel] - middle[channel]) / (edges[2] - edges[1]);
+                    sums.moments[0][channel].add(after);
+                    sums.moments[1][channel].add(after - before);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,137 @@
+//! What to solve for, and how.
+
+pub mod classic;
+
+use crate::numeric::exact::snap;
+
+/// How many evenly spaced times are reported when none are given.
+const DEFAULT_POINTS: usize = 10;
+
+/// The algorithm.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Second-order proxels, extrapolated to step zero.
+    #[default]
+    Proxel,
+    /// The first-order algorithm of the proxel papers, with no error estimate.
+    Classic,
+    /// Event simulation. Each error is half a 95% interval.
+    Simulate,
+}
+
+/// Start from `Options::default()` and set what you need.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// The times to report. If there are none, they are evenly spaced up to the horizon.
+    pub times: Vec<f64>,
+    /// Replaces the model's horizon.
+    pub until: Option<f64>,
+    /// How many evenly spaced times to report.
+    pub points: usize,
+    /// Each value's error is at most this times its measure's largest reported magnitude.
+    pub tolerance: f64,
+    /// Makes one pass at this step, with no error estimate.
+    pub step: Option<f64>,
+    pub method: Method,
+    /// Also reports each marking's probability.
+    pub markings: bool,
+    /// Lets slow clocks take larger steps than fast ones.
+    pub clock_steps: bool,
+    /// Solves a gamma delay of small whole shape as that many exponential stages, where that is cheaper.
+    pub exact_stages: bool,
+    /// Whether independent parts of the net are solved apart.
+    pub split: bool,
+    /// Also fills each measure's `curve`.
+    pub curves: bool,
+    /// The most histories to simulate.
+    pub runs: Option<u64>,
+    /// Picks the simulator's random numbers.
+    pub seed: u64,
+    pub(crate) classic: classic::Settings,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            times: Vec::new(),
+            until: None,
+            points: DEFAULT_POINTS,
+            tolerance: 1e-4,
+            step: None,
+            method: Method::default(),
+            markings: false,
+            clock_steps: true,
+            exact_stages: true,
+            split: true,
+            curves: false,
+            runs: None,
+            seed: 1,
+            classic: Default::default(),
+        }
+    }
+}
+
+impl Options {
+    /// The report times in order; `None` if nothing says how far to go.
+    pub(crate) fn report_times(&self, horizon: Option<f64>) -> Option<Vec<f64>> {
+        let mut times = self.times.clone();
+        if times.is_empty() {
+            let horizon = self.until.or(horizon)?;
+            times.extend(
+                (1..self.points).map(|point| snap(horizon * point as f64 / self.points as f64)).chain([horizon]),
+            );
+        }
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        Some(times)
+    }
+
+    /// What is asked for, in words that stay the same from release to release.
+    pub(crate) fn summary(&self) -> String {
+        let numbers = self.times.iter().chain(&self.until).chain([&self.tolerance]).chain(&self.step);
+        let numbers: String = numbers.map(|number| format!(" {number:e}")).collect();
+        let classic = if self.method == Method::Classic { format!("{:?}", self.classic) } else { String::new() };
+        format!(
+            "{} {} {} {} {}{numbers} {classic}",
+            self.method.name(),
+            self.times.len(),
+            self.points,
+            self.runs.unwrap_or(0),
+            self.seed
+        )
+    }
+
+    /// Whether results are refined until they meet the tolerance.
+    pub(crate) fn seeks_tolerance(&self) -> bool {
+        self.step.is_none() && self.method != Method::Classic
+    }
+
+    /// What is wrong with the options, if anything is.
+    pub(crate) fn problem(&self) -> Option<&'static str> {
+        if !self.times.iter().chain(&self.until).all(|time| time.is_finite() && *time >= 0.0) {
+            Some("a time must be a finite number, zero or more")
+        } else if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
+            Some("the tolerance must lie between 0 and 1")
+        } else if self.step.is_some_and(|step| !(step > 0.0 && step.is_finite())) {
+            Some("the step must be a positive number")
+        } else if self.runs.is_some_and(|runs| runs < 2) {
+            Some("a simulation needs two runs or more")
+        } else if self.method == Method::Simulate && self.step.is_some() {
+            Some("simulation takes no step")
+        } else {
+            None
+        }
+    }
+}
+
+impl Method {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Proxel => "proxel",
+            Self::Classic => "classic",
+            Self::Simulate => "simulate",
+        }
+    }
+}
