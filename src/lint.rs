@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use crate::diagnostic::{Code, Diagnostic, join_names};
 use crate::lower::{Frames, Program, Timing};
-use crate::model::{Memory, Model, TransitionId, Watch};
+use crate::model::{Memory, Model, Observables, TransitionId};
 use crate::source::Span;
 
 /// How many frames or markings are looked at, and the most clocks for which frames are.
@@ -37,7 +37,7 @@ pub fn lint(model: &Model, is_own: impl Fn(Span) -> bool) -> Vec<Diagnostic> {
 }
 
 fn look(model: &Model) -> Option<Findings> {
-    let mut frames = Frames::new(Program::new(model, Watch::default()).ok()?);
+    let mut frames = Frames::new(Program::new(model, Observables::default()).ok()?);
     let mut findings = Findings::default();
     if (1..=FEW_CLOCKS).contains(&frames.program.clocks.iter().flatten().count()) {
         let (settled, whole) = frames.survey(LOOK).ok()?;

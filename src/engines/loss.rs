@@ -16,7 +16,7 @@ pub fn sensitivity(program: &Program, channel: usize, horizon: f64, firings: f64
 
 /// The mass that the next pass may drop.
 #[derive(Clone, Copy)]
-pub struct Budget {
+pub struct DropBudget {
     pub mass: f64,
     /// What the last spoilt pass brought it down to.
     tightened: f64,
@@ -24,7 +24,7 @@ pub struct Budget {
     ceiling: f64,
 }
 
-impl Budget {
+impl DropBudget {
     pub fn first(tolerance: f64) -> Self {
         Self { mass: SHARE * tolerance * 1e-6, tightened: f64::INFINITY, ceiling: f64::INFINITY }
     }

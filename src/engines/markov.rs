@@ -3,7 +3,7 @@
 use super::blame;
 use super::chain::{Chain, Generator, Jump};
 use super::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
-use super::loss::{Budget, sensitivity};
+use super::loss::{DropBudget, sensitivity};
 use crate::lower::{MarkingId, Program, Timing};
 
 pub struct Markov<'m> {
@@ -12,7 +12,7 @@ pub struct Markov<'m> {
     times: Vec<f64>,
     /// How many more times are solved, for plots.
     curve_points: usize,
-    budget: Option<Budget>,
+    budget: Option<DropBudget>,
     /// For each report time that has been reached, each channel's value, and the bounds on loss and rounding.
     results: Vec<(Vec<f64>, f64, f64)>,
     curve: Vec<(f64, Vec<f64>)>,
@@ -77,7 +77,7 @@ impl<'m> Markov<'m> {
             mass[outcome.marking as usize] += outcome.probability;
             self.program.lower(outcome.marking)?;
         }
-        let mut earned = vec![0.0; self.program.watch.channels.len()];
+        let mut earned = vec![0.0; self.program.observed.channels.len()];
         self.program.impulses(start).iter().for_each(|&(channel, amount)| earned[channel] += amount);
 
         let plotted = (0..self.curve_points).map(|point| horizon * point as f64 / self.curve_points as f64);
@@ -105,7 +105,7 @@ impl<'m> Markov<'m> {
 
     /// Adds what the cumulative channels earn in `time` spent in each marking.
     fn earn(&mut self, time: &[f64], earned: &mut [f64]) -> Result<(), Halt> {
-        if !self.program.watch.channels.iter().any(|channel| channel.cumulative) {
+        if !self.program.observed.channels.iter().any(|channel| channel.cumulative) {
             return Ok(());
         }
         for (marking, &time) in (0..).zip(time).filter(|entry| *entry.1 > 0.0) {
@@ -142,7 +142,7 @@ impl Solver for Markov<'_> {
         if self.budget.as_mut().is_some_and(|budget| !budget.adapt(lost, &sensitivities, allowed)) {
             return Ok(false);
         }
-        let budget = self.budget.get_or_insert(Budget::first(allowed.tolerance)).mass;
+        let budget = self.budget.get_or_insert(DropBudget::first(allowed.tolerance)).mass;
         self.passes += 1;
         self.solve(budget, monitor).map(|()| true)
     }

@@ -5,9 +5,9 @@
 //! what probability reaches is ever lowered, and no expression is evaluated twice for one marking.
 
 mod clocks;
+mod ends;
 mod frame;
 mod markings;
-mod phase;
 mod print;
 mod program;
 mod stages;

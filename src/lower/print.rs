@@ -77,7 +77,7 @@ fn names(program: &Program, transitions: impl Iterator<Item = TransitionId>) -> 
 }
 
 fn amounts(program: &Program, amounts: &[(usize, f64)]) -> String {
-    let name = |channel: usize| &program.model.rewards[program.watch.channels[channel].reward].name;
+    let name = |channel: usize| &program.model.rewards[program.observed.channels[channel].reward].name;
     amounts
         .iter()
         .map(|&(channel, amount)| format!("`{}` {}", name(channel), short(amount)))

@@ -10,7 +10,7 @@ use super::stages::Stages;
 use super::vanishing::{Game, Settled};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::dist::Dist;
-use crate::model::{Fault, Model, PlaceId, RewardId, TransitionId, Watch};
+use crate::model::{Fault, Model, Observables, PlaceId, RewardId, TransitionId};
 
 /// A timed transition that is enabled in a marking.
 #[derive(Clone, Copy)]
@@ -67,7 +67,7 @@ struct State {
 
 pub struct Program<'m> {
     pub model: &'m Model,
-    pub watch: Watch,
+    pub observed: Observables,
     /// For each transition.
     pub clocks: Vec<Option<ClockPlan>>,
     /// What happens at time zero.
@@ -94,12 +94,12 @@ fn span<T>(list: &[T], (start, end): (u32, u32)) -> &[T] {
 }
 
 impl<'m> Program<'m> {
-    pub fn new(model: &'m Model, watch: Watch) -> Result<Self, Fault> {
-        Self::with_erlangs(model, watch, false)
+    pub fn new(model: &'m Model, observed: Observables) -> Result<Self, Fault> {
+        Self::with_erlangs(model, observed, false)
     }
 
     /// With `erlangs`, a net whose only clocks are small Erlang delays gets their stages in place of clocks.
-    pub fn with_erlangs(model: &'m Model, watch: Watch, erlangs: bool) -> Result<Self, Fault> {
+    pub fn with_erlangs(model: &'m Model, observed: Observables, erlangs: bool) -> Result<Self, Fault> {
         let (mut dists, stages) = (Dists::default(), Stages::new(model, erlangs));
         let plan =
             |(id, transition)| if stages.of(id).is_some() { None } else { ClockPlan::new(transition, &mut dists) };
@@ -108,10 +108,10 @@ impl<'m> Program<'m> {
         initial.resize(initial.len() + stages.staged.len(), 0);
         let mut program = Self {
             model,
-            game: Game::new(model, &watch),
+            game: Game::new(model, &observed),
             stages,
-            peaks: vec![Peak::default(); watch.channels.len()],
-            watch,
+            peaks: vec![Peak::default(); observed.channels.len()],
+            observed,
             clocks,
             start: Edge::default(),
             dists,
@@ -164,11 +164,11 @@ impl<'m> Program<'m> {
     }
 
     pub fn channel_count(&self) -> usize {
-        self.watch.channels.len() + if self.watch.markings { self.marking_count() } else { 0 }
+        self.observed.channels.len() + if self.observed.markings { self.marking_count() } else { 0 }
     }
 
     pub fn is_cumulative(&self, channel: usize) -> bool {
-        self.watch.channels.get(channel).is_some_and(|channel| channel.cumulative)
+        self.observed.channels.get(channel).is_some_and(|channel| channel.cumulative)
     }
 
     /// Whether a channel has had both gains and losses.
@@ -189,7 +189,7 @@ impl<'m> Program<'m> {
     /// The largest magnitudes of a channel's rate and of its impulses. Where markings remain unseen, this
     /// takes in what the expressions can reach, if that is bounded.
     pub fn peaks(&self, channel: usize) -> (f64, f64) {
-        let (Some(&seen), Some(watched)) = (self.peaks.get(channel), self.watch.channels.get(channel)) else {
+        let (Some(&seen), Some(watched)) = (self.peaks.get(channel), self.observed.channels.get(channel)) else {
             return (1.0, 0.0);
         };
         if self.is_complete() {
@@ -221,16 +221,16 @@ impl<'m> Program<'m> {
 
     fn lower_state(&mut self, marking: MarkingId, tokens: &[u32]) -> Result<(), Fault> {
         let rate = |reward: RewardId| self.model.rewards[reward].rate(tokens);
-        for (index, channel) in self.watch.channels.iter().enumerate() {
+        for (index, channel) in self.observed.channels.iter().enumerate() {
             let value = rate(channel.reward)?;
             self.peaks[index].note(value, 0.0);
             self.amounts.extend((value != 0.0).then_some((index, value)));
         }
-        self.amounts.extend(self.watch.markings.then_some((self.watch.channels.len() + marking as usize, 1.0)));
-        if self.watch.stop.map(rate).transpose()?.is_some_and(|stop| stop != 0.0) {
+        self.amounts.extend(self.observed.markings.then_some((self.observed.channels.len() + marking as usize, 1.0)));
+        if self.observed.stop.map(rate).transpose()?.is_some_and(|stop| stop != 0.0) {
             return Ok(());
         }
-        self.game.work.set(self.game.work.get() + self.model.transitions.len() + self.watch.channels.len());
+        self.game.work.set(self.game.work.get() + self.model.transitions.len() + self.observed.channels.len());
         for (id, transition) in self.model.transitions.iter().enumerate() {
             if transition.delay.is_none() || !transition.is_enabled(tokens)? {
                 continue;
@@ -263,9 +263,9 @@ impl<'m> Program<'m> {
         Ok(())
     }
 
-    /// Whether the watch stops in a lowered marking. Its condition is the first channel.
+    /// Whether the observation stops in a lowered marking. Its condition is the first channel.
     pub fn is_stop(&self, marking: MarkingId) -> bool {
-        self.watch.stop.is_some() && !self.rates(marking).is_empty()
+        self.observed.stop.is_some() && !self.rates(marking).is_empty()
     }
 
     /// The place that firings on the way to a marking keep filling, with nothing in sight to stop them.

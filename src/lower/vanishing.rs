@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::markings::{MarkingId, Markings};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::dist::Dist;
-use crate::model::{Fault, Formula, Memory, Model, PlaceId, TransitionId, Watch};
+use crate::model::{Fault, Formula, Memory, Model, Observables, PlaceId, TransitionId};
 
 /// The most markings that the immediates after one firing may pass through.
 const MAX_MARKINGS: usize = 250_000;
@@ -65,9 +65,9 @@ struct Graph {
 }
 
 impl<'m> Game<'m> {
-    pub fn new(model: &'m Model, watch: &Watch) -> Self {
+    pub fn new(model: &'m Model, observed: &Observables) -> Self {
         let mut impulses = vec![Vec::new(); model.transitions.len()];
-        for (index, channel) in watch.channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
+        for (index, channel) in observed.channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
             model.rewards[channel.reward].impulses.iter().for_each(|(id, amount)| impulses[*id].push((index, amount)));
         }
         let ids = || 0..model.transitions.len();
@@ -79,8 +79,8 @@ impl<'m> Game<'m> {
         let pausing = ids()
             .filter(|&id| model.transitions[id].pauses() && delay(id).is_some_and(|delay| !delay.is_exponential()))
             .collect();
-        let mut unread = vec![!watch.every_place; model.places.len()];
-        let rewards = watch.channels.iter().map(|channel| &model.rewards[channel.reward]);
+        let mut unread = vec![!observed.every_place; model.places.len()];
+        let rewards = observed.channels.iter().map(|channel| &model.rewards[channel.reward]);
         let formulas =
             rewards.flat_map(|reward| reward.rates.iter().chain(reward.impulses.iter().map(|impulse| &impulse.1)));
         let read = model

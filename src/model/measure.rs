@@ -69,7 +69,7 @@ pub struct Channel {
 
 /// What one solver observes.
 #[derive(Clone, Default)]
-pub struct Watch {
+pub struct Observables {
     pub channels: Vec<Channel>,
     /// Nothing fires in a marking where this reward's rate is not zero. It is then the only channel.
     pub stop: Option<RewardId>,

@@ -12,8 +12,8 @@ use super::{Method, Options};
 use crate::lower::Program;
 use crate::model::expr::{Binary, Expr};
 use crate::model::{
-    Channel, Formula, Measure, Memory, Model, PlaceId, Quantity, QuantityId, QuantityKind, Reward, Transition,
-    TransitionId, Watch,
+    Channel, Formula, Measure, Memory, Model, Observables, PlaceId, Quantity, QuantityId, QuantityKind, Reward,
+    Transition, TransitionId,
 };
 
 /// How many markings are searched for faults before any part is left out, and for the values of one part.
@@ -113,7 +113,7 @@ impl<'m> Cones<'m> {
         if whole.all(|cone| cone.len() == model.transitions.len()) {
             return None;
         }
-        Program::new(model, Watch::default()).ok()?.explore(LOOK).then_some(cones)
+        Program::new(model, Observables::default()).ok()?.explore(LOOK).then_some(cones)
     }
 
     fn grow(
@@ -177,7 +177,7 @@ impl<'m> Cones<'m> {
         for (cone, places) in parts.iter().filter(|_| parts.len() > 1) {
             let (part, channels) =
                 (restricted(self.model, cone), vec![Channel { reward: quantity.reward, cumulative: false }]);
-            let mut program = Program::new(&part, Watch { channels, ..Watch::default() }).ok()?;
+            let mut program = Program::new(&part, Observables { channels, ..Observables::default() }).ok()?;
             program.explore(LOOK);
             let values = program
                 .all_tokens()

@@ -12,7 +12,7 @@ use crate::engines::markov::Markov;
 use crate::engines::proxel::{LongRun, Transient};
 use crate::engines::simulate::Simulator;
 use crate::lower::Program;
-use crate::model::{Channel, Fault, Model, Quantity, QuantityId, QuantityKind, RewardId, Watch};
+use crate::model::{Channel, Fault, Model, Observables, Quantity, QuantityId, QuantityKind, RewardId};
 
 /// Report times this far apart get passes of their own, so that an early one does not force a small step on all.
 const SPREAD: f64 = 40.0;
@@ -54,27 +54,30 @@ impl Question {
 }
 
 pub fn plan<'m>(parts: &'m Parts, times: &[f64], options: &Options) -> Result<(Vec<Task<'m>>, Channels), Fault> {
-    let mut watches = BTreeMap::<Topic, Watch>::new();
+    let mut observables = BTreeMap::<Topic, Observables>::new();
     if options.markings && !times.is_empty() {
-        watches.insert((Question::OverTime, None), Watch { markings: true, every_place: true, ..Watch::default() });
+        observables.insert(
+            (Question::OverTime, None),
+            Observables { markings: true, every_place: true, ..Observables::default() },
+        );
     }
     let (mut channels, mut numbers) = (Channels::new(), BTreeMap::new());
     for (&id, &part) in &parts.part_of {
         let quantity @ Quantity { reward, kind, .. } = parts.model.quantities[id];
         let (topic, cumulative) = ((Question::of(quantity), part), kind.is_cumulative());
-        let watch = watches.entry(topic).or_default();
-        watch.stop = matches!(kind, QuantityKind::Reached | QuantityKind::TimeTo).then_some(reward);
+        let observed = observables.entry(topic).or_default();
+        observed.stop = matches!(kind, QuantityKind::Reached | QuantityKind::TimeTo).then_some(reward);
         let number = *numbers.entry((topic, reward, cumulative)).or_insert_with(|| {
-            watch.channels.push(Channel { reward, cumulative });
-            watch.channels.len() - 1
+            observed.channels.push(Channel { reward, cumulative });
+            observed.channels.len() - 1
         });
         channels.insert(id, (topic, number));
     }
     let mut tasks = Vec::new();
-    for (topic, watch) in watches {
+    for (topic, observed) in observables {
         let times = matches!(topic.0, Question::OverTime | Question::Reached(_)).then_some(times);
-        for (solver, times) in solvers(parts.net(topic.1), &watch, times, options)? {
-            tasks.push(Task { solver, topic, times, channels: watch.channels.len(), exhausted: false });
+        for (solver, times) in solvers(parts.net(topic.1), &observed, times, options)? {
+            tasks.push(Task { solver, topic, times, channels: observed.channels.len(), exhausted: false });
         }
     }
     Ok((tasks, channels))
@@ -82,23 +85,23 @@ pub fn plan<'m>(parts: &'m Parts, times: &[f64], options: &Options) -> Result<(V
 
 type Solvers<'m> = Vec<(Box<dyn Solver + 'm>, Range<usize>)>;
 
-/// The solvers for one watch, each with the report times that it covers. With no `times`, for the long run.
+/// The solvers for one set of observables, each with the report times that it covers. With no `times`, for the long run.
 fn solvers<'m>(
     model: &'m Model,
-    watch: &Watch,
+    observed: &Observables,
     times: Option<&[f64]>,
     options: &Options,
 ) -> Result<Solvers<'m>, Fault> {
     let only = |solver: Box<dyn Solver + 'm>| Ok(vec![(solver, 0..times.map_or(1, <[f64]>::len))]);
     if options.method == Method::Simulate {
-        return only(Box::new(Simulator::new(model, watch.clone(), times, options)));
+        return only(Box::new(Simulator::new(model, observed.clone(), times, options)));
     }
-    let program = Program::with_erlangs(model, watch.clone(), options.exact_stages && options.seeks_tolerance())?;
+    let program = Program::with_erlangs(model, observed.clone(), options.exact_stages && options.seeks_tolerance())?;
     match times {
         None if program.has_clocks() => {
             // The papers have no method for the long run, so the classic method leaves that to the default one.
             let step = options.step.filter(|_| options.method != Method::Classic);
-            only(Box::new(LongRun::new(model, watch.clone(), &Options { step, ..options.clone() })?))
+            only(Box::new(LongRun::new(model, observed.clone(), &Options { step, ..options.clone() })?))
         }
         None => only(Box::new(MarkovLimit::new(program))),
         Some(times) if options.method == Method::Classic => only(Box::new(Classic::new(program, times, options))),
@@ -111,8 +114,10 @@ fn solvers<'m>(
                 let apart =
                     times[..end].partition_point(|&time| options.step.is_none() && time * SPREAD < times[end - 1]);
                 let start = if apart == 1 && times[0] == 0.0 { 0 } else { apart };
-                solvers
-                    .push((Box::new(Transient::new(model, watch.clone(), &times[start..end], options)?), start..end));
+                solvers.push((
+                    Box::new(Transient::new(model, observed.clone(), &times[start..end], options)?),
+                    start..end,
+                ));
                 end = start;
             }
             Ok(solvers)

@@ -170,7 +170,7 @@ impl<'a, 'm> Net<'a, 'm> {
     /// The proxels at time zero, and what the firings at that time earned.
     pub fn start(&mut self) -> (Vec<(Proxel, f64)>, Vec<f64>) {
         let (outcomes, mut earned) =
-            (self.program.outcomes(self.program.start), vec![0.0; self.program.watch.channels.len()]);
+            (self.program.outcomes(self.program.start), vec![0.0; self.program.observed.channels.len()]);
         self.program.impulses(self.program.start).iter().for_each(|&(channel, amount)| earned[channel] += amount);
         (
             outcomes

@@ -51,7 +51,7 @@ pub fn read(
 ) -> Result<Reading, Halt> {
     let (states, reaches_target) = (system.rows.len(), system.reaches_target);
     let limit = system.solve(&|| monitor.check(progress, 0))?;
-    let (values, from_cut, noise, at_oldest, pressure) = match program.watch.stop {
+    let (values, from_cut, noise, at_oldest, pressure) = match program.observed.stop {
         Some(_) => mean_time(&limit),
         None => averages(&limit, program, lifetime),
     };
@@ -84,7 +84,7 @@ fn averages(limit: &Limit, program: &Program, lifetime: f64) -> Parts {
     // What escapes before the chain settles could have settled elsewhere.
     let pressure = rate(AT_EDGE).abs() + limit.before[ESCAPE].abs().min(1.0);
     let (mut values, mut from_cut, mut noise) = (Vec::new(), Vec::new(), Vec::new());
-    for channel in 0..program.watch.channels.len() {
+    for channel in 0..program.observed.channels.len() {
         let (value, (peak, impulse)) = (rate(CHANNELS + channel), program.peaks(channel));
         let reach = peak + value.abs() + impulse * rate(ESCAPE).abs() / pressure.max(1e-300);
         let size = if program.has_both_signs(channel) { reach } else { value.abs() };
@@ -127,9 +127,9 @@ impl Cut {
         if let Some(place) = growing.flatten().filter(|&place| tokens[place] > MANY_TOKENS) {
             let reads_place =
                 |stop: usize| program.model.rewards[stop].rates.iter().any(|rate| rate.expr.places().contains(&place));
-            if program.watch.stop.is_none() {
+            if program.observed.stop.is_none() {
                 return Err(unbounded(program, place, tokens[place]));
-            } else if reading.reaches_target || !program.watch.stop.is_some_and(reads_place) {
+            } else if reading.reaches_target || !program.observed.stop.is_some_and(reads_place) {
                 (reading.values, reading.from_cut, reading.noise) = (vec![f64::INFINITY], vec![0.0], vec![0.0]);
                 return Ok(false);
             }
@@ -141,7 +141,7 @@ impl Cut {
 
 /// A fault at the first long-run measure of a program.
 pub fn no_limit(program: &Program, message: String) -> Diagnostic {
-    let watched = |reward| program.watch.channels.iter().any(|channel| channel.reward == reward);
+    let watched = |reward| program.observed.channels.iter().any(|channel| channel.reward == reward);
     let quantity = program
         .model
         .quantities
@@ -182,7 +182,7 @@ impl<'m> MarkovLimit<'m> {
 
     fn system(&mut self, monitor: &dyn Monitor) -> Result<System, Halt> {
         let (program, mut marking) = (&mut self.program, 0);
-        let mut system = System::new(program.watch.channels.len());
+        let mut system = System::new(program.observed.channels.len());
         while marking < program.marking_count().min(self.cut.markings) as MarkingId {
             let (mut row, mut cut_off) = (Row::new(), 0.0);
             for number in program.lower(marking)? {

@@ -43,7 +43,7 @@ pub struct Point {
     pub noise: f64,
 }
 
-/// What is known of a ladder's errors beforehand.
+/// What is known of a sequence's errors beforehand.
 pub struct Prior<'a> {
     /// The fractional powers in the net's distribution functions.
     pub powers: &'a [f64],

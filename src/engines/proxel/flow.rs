@@ -119,9 +119,9 @@ impl Stepper<'_, '_> {
         let mut view = self.store.copy(view);
         view.scale *= edge.probability;
         self.store
-            .lenses_mut(view)
+            .maps_mut(view)
             .iter_mut()
-            .for_each(|lens| (lens.to, lens.ticks) = edge.fates[usize::from(lens.to)]);
+            .for_each(|axis_map| (axis_map.to, axis_map.ticks) = edge.fates[usize::from(axis_map.to)]);
         self.scratch.arrivals.push(Arrival { frame: edge.frame, view, from });
     }
 

@@ -4,7 +4,7 @@
 //! The mass that stays is never rewritten: its chances pile up as weights, which the flow applies in one pass.
 //! A firing drops an axis, so whatever follows it works on a small block.
 
-use super::block::{Ages, Lens};
+use super::block::{Ages, AxisMap};
 use super::lattice::{Bound, Trial};
 use super::step::{Piece, Stepper, add_amounts};
 use crate::engines::control::Halt;
@@ -65,7 +65,7 @@ impl Stepper<'_, '_> {
             stage = Stage::Fixed(None);
         }
         if let Stage::Fixed(mut tried) = stage {
-            self.ripen(piece, &bound, &mut tried)?;
+            self.expire(piece, &bound, &mut tried)?;
             if frame.is_due {
                 self.fire(Some(*piece), frame, Trigger::Due, Stage::Fixed(tried))?;
                 return Ok(false);
@@ -97,14 +97,14 @@ impl Stepper<'_, '_> {
         late: bool,
     ) -> Result<(), Halt> {
         let fired = self
-            .gamble(piece, sweep.axis, Trial { table, late }, ages.start)
+            .take_share(piece, sweep.axis, Trial { table, late }, ages.start)
             .map(|fired| Piece { firings: fired.firings + 1, ..fired });
         let stage = if late { Stage::Late(sweep.transition) } else { Stage::Early(sweep.transition + 1) };
         self.fire(fired, frame, Trigger::Random(sweep.transition), stage)
     }
 
     /// Takes from a piece, for each axis not yet `tried`, the share whose first fixed delay on it ends now.
-    fn ripen(&mut self, piece: &mut Piece, bound: &Bound, tried: &mut Option<usize>) -> Result<(), Halt> {
+    fn expire(&mut self, piece: &mut Piece, bound: &Bound, tried: &mut Option<usize>) -> Result<(), Halt> {
         for (due, &(table, ages, on_grid)) in bound.frame.dues.iter().zip(&bound.dues) {
             let earlier = std::iter::successors(tried.map(|last| self.scratch.tried[last]), |entry| {
                 entry.2.map(|before| self.scratch.tried[before])
@@ -118,19 +118,19 @@ impl Stepper<'_, '_> {
                 self.fire(
                     overrun,
                     &bound.frame,
-                    Trigger::Ripen { axis: due.axis, overrun: true },
+                    Trigger::Expire { axis: due.axis, overrun: true },
                     Stage::Fixed(*tried),
                 )?;
             }
             let ended = if ages.len() == 1 {
                 self.split(piece, due.axis, ages.start)
             } else {
-                self.gamble(piece, due.axis, Trial { table, late: false }, ages.start)
+                self.take_share(piece, due.axis, Trial { table, late: false }, ages.start)
             };
             if let Some(ended) = ended.filter(|_| due.tangled && !on_grid) {
                 self.tally.doubt += DOUBT_PER_TIE * self.mass(ended, &bound.frame)?.abs();
             }
-            self.fire(ended, &bound.frame, Trigger::Ripen { axis: due.axis, overrun: false }, Stage::Fixed(*tried))?;
+            self.fire(ended, &bound.frame, Trigger::Expire { axis: due.axis, overrun: false }, Stage::Fixed(*tried))?;
         }
         Ok(())
     }
@@ -161,15 +161,15 @@ impl Stepper<'_, '_> {
         add_amounts(&mut self.tally.impulses, &taken.impulses, piece.mass.unwrap_or_default());
         add_amounts(&mut self.tally.jump, &taken.jump, piece.mass.unwrap_or_default());
         for branch in &taken.branches {
-            let own = if branch.axes.len() < self.store.lenses(piece.view).len() {
+            let own = if branch.axes.len() < self.store.maps(piece.view).len() {
                 self.reduce(piece, frame, &branch.axes)?
             } else {
                 piece
             };
             let mut view = self.store.copy(own.view);
             view.scale *= branch.probability;
-            for lens in self.store.lenses_mut(view) {
-                lens.to = branch.axes.iter().take_while(|&&axis| axis != lens.to).count() as u16;
+            for axis_map in self.store.maps_mut(view) {
+                axis_map.to = branch.axes.iter().take_while(|&&axis| axis != axis_map.to).count() as u16;
             }
             self.scratch.pending.push((
                 Piece { frame: branch.frame, view, mass: own.mass.map(|mass| mass * branch.probability), ..own },
@@ -195,42 +195,42 @@ impl Stepper<'_, '_> {
         Ok(())
     }
 
-    /// The position and the lens of one of the frame's axes in a piece.
-    fn lens(&self, piece: &Piece, axis: usize) -> (usize, Lens) {
-        let mut lenses = self.store.lenses(piece.view).iter().copied().enumerate();
-        lenses.find(|(_, lens)| usize::from(lens.to) == axis).expect("a piece has a lens for each axis of its frame")
+    /// The position and the map of one of the frame's axes in a piece.
+    fn axis_map(&self, piece: &Piece, axis: usize) -> (usize, AxisMap) {
+        let mut maps = self.store.maps(piece.view).iter().copied().enumerate();
+        maps.find(|(_, axis_map)| usize::from(axis_map.to) == axis)
+            .expect("a piece has a map for each axis of its frame")
     }
 
-    /// Gives the piece the lens `stays` at one position, and returns the part that has `goes` there.
-    fn divide(&mut self, piece: &mut Piece, position: usize, goes: Lens, stays: Lens) -> Option<Piece> {
+    /// Gives the piece the map `stays` at one position, and returns the part that has `goes` there.
+    fn divide(&mut self, piece: &mut Piece, position: usize, goes: AxisMap, stays: AxisMap) -> Option<Piece> {
         if goes.ages.is_empty() {
             return None;
         }
         let view = self.store.copy(piece.view);
-        self.store.lenses_mut(view)[position] = goes;
-        (self.store.lenses_mut(piece.view)[position], piece.mass) = (stays, None);
+        self.store.maps_mut(view)[position] = goes;
+        (self.store.maps_mut(piece.view)[position], piece.mass) = (stays, None);
         Some(Piece { view, ..*piece })
     }
 
     /// Takes from a piece every age from `first` on.
     fn split(&mut self, piece: &mut Piece, axis: usize, first: u32) -> Option<Piece> {
-        let (position, lens) = self.lens(piece, axis);
+        let (position, axis_map) = self.axis_map(piece, axis);
         let [goes, stays] = [Ages { start: first, ..Ages::ALL }, Ages { end: first, ..Ages::ALL }]
-            .map(|ages| Lens { ages: lens.ages.within(ages), ..lens });
+            .map(|ages| AxisMap { ages: axis_map.ages.within(ages), ..axis_map });
         self.divide(piece, position, goes, stays)
     }
 
     /// Takes from a piece the share that fires in a trial, which has no chance below the age `first`.
-    fn gamble(&mut self, piece: &mut Piece, axis: usize, trial: Trial, first: u32) -> Option<Piece> {
-        let (position, lens) = self.lens(piece, axis);
-        if lens.ages.is_empty() || lens.ages.end <= first {
+    fn take_share(&mut self, piece: &mut Piece, axis: usize, trial: Trial, first: u32) -> Option<Piece> {
+        let (position, axis_map) = self.axis_map(piece, axis);
+        if axis_map.ages.is_empty() || axis_map.ages.end <= first {
             return None;
         }
-        let [goes, stays] = self.lattice.take(lens.weight, trial, lens.ages.end).map(|(weight, live)| Lens {
-            weight,
-            ages: lens.ages.within(live),
-            ..lens
-        });
+        let [goes, stays] = self
+            .lattice
+            .take(axis_map.weight, trial, axis_map.ages.end)
+            .map(|(weight, live)| AxisMap { weight, ages: axis_map.ages.within(live), ..axis_map });
         self.divide(piece, position, goes, stays)
     }
 }

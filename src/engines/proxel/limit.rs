@@ -4,7 +4,7 @@
 use hashbrown::HashMap;
 
 use super::block::Position;
-use super::engine::{DENSER, Engine, scale_error};
+use super::discretisation::{DENSER, Discretisation, scale_error};
 use super::extrapolate::{MOST, Point};
 use super::pass::at;
 use super::step::Stepper;
@@ -12,7 +12,7 @@ use crate::engines::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver
 use crate::engines::longrun::system::{AT_OLDEST, CHANNELS, DOUBT, Row, START, System, TARGET};
 use crate::engines::longrun::{self, Cut, Reading};
 use crate::lower::FrameId;
-use crate::model::{Fault, Model, Watch};
+use crate::model::{Fault, Model, Observables};
 use crate::options::Options;
 
 /// Moves less likely than this in one step are left out.
@@ -21,7 +21,7 @@ const RAREST: f64 = 1e-32;
 const OLDEST: f64 = 46.0;
 
 pub struct LongRun<'m> {
-    engine: Engine<'m>,
+    discrete: Discretisation<'m>,
     cut: Cut,
     /// The passes on the present grid and nodes, each with its step.
     readings: Vec<(f64, Reading)>,
@@ -95,7 +95,7 @@ impl Explorer {
     fn run(mut self, stepper: &mut Stepper) -> Result<System, Halt> {
         stepper.start()?;
         self.link(START, 0.0, stepper);
-        let (step, has_target) = (stepper.lattice.step, stepper.frames.program.watch.stop.is_some());
+        let (step, has_target) = (stepper.lattice.step, stepper.frames.program.observed.stop.is_some());
         (stepper.cutoff, stepper.tally.doubt) = (RAREST, 0.0);
         let mut index = 0;
         while let Some((id, position)) = self.proxels.get(index).cloned() {
@@ -124,11 +124,11 @@ impl Explorer {
 }
 
 impl<'m> LongRun<'m> {
-    pub fn new(model: &'m Model, watch: Watch, options: &Options) -> Result<Self, Fault> {
-        let mut engine = Engine::new(model, watch, &[], options)?;
+    pub fn new(model: &'m Model, observed: Observables, options: &Options) -> Result<Self, Fault> {
+        let mut discrete = Discretisation::new(model, observed, &[], options)?;
         Ok(Self {
-            cut: Cut::new(&mut engine.frames.program),
-            engine,
+            cut: Cut::new(&mut discrete.frames.program),
+            discrete,
             readings: Vec::new(),
             scale_error: None,
             estimates: Vec::new(),
@@ -138,7 +138,7 @@ impl<'m> LongRun<'m> {
     fn pass(&mut self, step: f64, density: f64, tolerance: f64, monitor: &dyn Monitor) -> Result<Reading, Halt> {
         loop {
             let (system, lifetime) =
-                (System::new(self.engine.frames.program.watch.channels.len()), self.engine.survey.horizon);
+                (System::new(self.discrete.frames.program.observed.channels.len()), self.discrete.costs.horizon);
             let explorer = Explorer {
                 system,
                 proxels: Vec::new(),
@@ -147,8 +147,8 @@ impl<'m> LongRun<'m> {
                 markings: self.cut.markings,
                 lifetime,
             };
-            let system = self.engine.pass(step, density, monitor, |stepper| explorer.run(stepper))?;
-            let (program, stats) = (&self.engine.frames.program, &self.engine.stats);
+            let system = self.discrete.pass(step, density, monitor, |stepper| explorer.run(stepper))?;
+            let (program, stats) = (&self.discrete.frames.program, &self.discrete.stats);
             let progress =
                 Progress { done: 1.0, step: Some(step), proxels: stats.proxels, markings: stats.markings, runs: 0 };
             let mut reading = longrun::read(system, program, lifetime, monitor, progress)?;
@@ -160,11 +160,11 @@ impl<'m> LongRun<'m> {
 
     /// A delay with no mean keeps its clock at the oldest age for most of the time, however old that is.
     fn check_tails(&self, mut reading: Reading) -> Result<Reading, Halt> {
-        let program = &self.engine.frames.program;
+        let program = &self.discrete.frames.program;
         let endless =
             |id: &&u32| program.dist(**id).moments().0.is_infinite() && program.dist(**id).tails(1e50).0 > 0.999;
-        match self.engine.ladder.features.dists.iter().filter(|_| reading.at_oldest > 1e-3).find(endless) {
-            Some(_) if program.watch.stop.is_some() => {
+        match self.discrete.sequence.features.dists.iter().filter(|_| reading.at_oldest > 1e-3).find(endless) {
+            Some(_) if program.observed.stop.is_some() => {
                 (reading.values, reading.noise) = (vec![f64::INFINITY], vec![0.0])
             }
             Some(&id) => {
@@ -183,7 +183,7 @@ impl<'m> LongRun<'m> {
 
     fn read_out(&mut self) {
         let steps: Vec<f64> = self.readings.iter().map(|reading| reading.0).collect();
-        let judge = self.engine.ladder.judge(&steps, &self.engine.flows);
+        let richardson = self.discrete.sequence.richardson(&steps, &self.discrete.flows);
         let estimate = |channel: usize| {
             let point = |(step, reading): &(f64, Reading)| Point {
                 step: *step,
@@ -195,29 +195,31 @@ impl<'m> LongRun<'m> {
             {
                 return Estimate::new(f64::INFINITY, 0.0);
             }
-            let estimate = judge.estimate(&points[points.len() - judge.passes..]);
+            let estimate = richardson.estimate(&points[points.len() - richardson.passes..]);
             Estimate {
                 error: estimate.error + self.scale_error.as_ref().map_or(0.0, |measured| measured.1[channel]),
                 ..estimate
             }
         };
-        self.estimates = (0..self.engine.frames.program.watch.channels.len()).map(estimate).collect();
-        self.engine.stats.step = steps.last().copied();
+        self.estimates = (0..self.discrete.frames.program.observed.channels.len()).map(estimate).collect();
+        self.discrete.stats.step = steps.last().copied();
     }
 }
 
 impl Solver for LongRun<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
-        self.engine
+        self.discrete
             .densify(self.scale_error.iter().flat_map(|measured| measured.1.iter().copied().enumerate()), allowed);
-        let (step, fresh) =
-            self.engine.fixed_step.map_or_else(|| self.engine.ladder.descend(&self.engine.survey), |step| (step, true));
-        let reading = self.pass(step, self.engine.density, allowed.tolerance, monitor)?;
+        let (step, fresh) = self
+            .discrete
+            .fixed_step
+            .map_or_else(|| self.discrete.sequence.next_step(&self.discrete.costs), |step| (step, true));
+        let reading = self.pass(step, self.discrete.density, allowed.tolerance, monitor)?;
         if fresh {
             (self.readings, self.scale_error) = (Vec::new(), None);
         }
-        if self.engine.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
-            let sparse = self.pass(step, self.engine.density / DENSER, allowed.tolerance, monitor)?;
+        if self.discrete.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
+            let sparse = self.pass(step, self.discrete.density / DENSER, allowed.tolerance, monitor)?;
             let gaps =
                 reading.values.iter().zip(&sparse.values).map(|(dense, sparse)| {
                     if dense == sparse { 0.0 } else { scale_error((dense - sparse).abs(), DENSER) }
@@ -227,7 +229,7 @@ impl Solver for LongRun<'_> {
         self.readings.push((step, reading));
         self.readings.drain(..self.readings.len().saturating_sub(MOST));
         self.read_out();
-        Ok(self.engine.fixed_step.is_none())
+        Ok(self.discrete.fixed_step.is_none())
     }
 
     fn estimate(&self, channel: usize, _: usize) -> Estimate {
@@ -235,10 +237,10 @@ impl Solver for LongRun<'_> {
     }
 
     fn stats(&self) -> Stats {
-        self.engine.stats.clone()
+        self.discrete.stats.clone()
     }
 
     fn blame(&self) -> Vec<String> {
-        self.engine.blame()
+        self.discrete.blame()
     }
 }

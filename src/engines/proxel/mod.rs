@@ -5,22 +5,22 @@
 //! firing per step. `docs/method.md` gives the whole scheme; each module states its own part.
 
 mod block;
-mod engine;
+mod cost;
+mod discretisation;
 mod extrapolate;
 mod flow;
 mod grid;
 mod instant;
 mod kernel;
-mod ladder;
 mod lattice;
 mod limit;
 mod pass;
 mod readout;
 mod scale;
+mod sequence;
 mod step;
-mod survey;
 mod transient;
 
-pub use engine::Engine;
+pub use discretisation::Discretisation;
 pub use limit::LongRun;
 pub use transient::Transient;

@@ -42,7 +42,7 @@ pub struct Trace {
 pub fn run(stepper: &mut Stepper, times: &[f64], budget: f64) -> Result<Trace, Halt> {
     let (step, horizon) = (stepper.lattice.step, times.last().copied().unwrap_or(0.0));
     let instant = |time: f64| multiple(time, step).unwrap_or((time / step) as u64);
-    let (needed, channels) = (instant(horizon) + 1, stepper.frames.program.watch.channels.len());
+    let (needed, channels) = (instant(horizon) + 1, stepper.frames.program.observed.channels.len());
     let steps = needed + if stepper.lattice.is_corner(horizon) { 0 } else { AFTER / 2 + 1 };
     let impulses = stepper.start()?;
     let mut earned = vec![0.0; channels];

@@ -12,7 +12,7 @@ use super::lattice::{Lattice, NodeMap};
 use crate::engines::control::{Halt, Monitor, Progress, Stop};
 use crate::lower::{Frame, FrameId, Frames};
 
-/// Some of a frame's proxels. The lenses of its view lead to the frame's axes.
+/// Some of a frame's proxels. The maps of its view lead to the frame's axes.
 #[derive(Clone, Copy)]
 pub struct Piece {
     pub frame: FrameId,
@@ -170,16 +170,16 @@ impl<'a, 'm> Stepper<'a, 'm> {
         // Sums go first, since they leave less to do.
         for sums in [true, false] {
             let mut axis = self.store.fine_rank(view);
-            while let Some(&lens) = self.store.lenses(view).get(axis) {
-                let own = usize::from(lens.to);
-                let idle = |map: &NodeMap| *map == NodeMap::Keep && lens.weight == super::block::ONES;
+            while let Some(&axis_map) = self.store.maps(view).get(axis) {
+                let own = usize::from(axis_map.to);
+                let idle = |map: &NodeMap| *map == NodeMap::Keep && axis_map.weight == super::block::ONES;
                 let Some((map, scale)) =
                     map(own).filter(|map| (*map == NodeMap::Sum) == sums && !idle(map)).zip(frame.scale_of(own))
                 else {
                     axis += 1;
                     continue;
                 };
-                let stencil = self.lattice.stencil(lens.weight, scale, map);
+                let stencil = self.lattice.stencil(axis_map.weight, scale, map);
                 view = self.store.along(view, axis, &stencil, &|bytes| self.monitor.check(self.progress, bytes))?;
                 axis += usize::from(!sums);
             }
@@ -187,31 +187,32 @@ impl<'a, 'm> Stepper<'a, 'm> {
         Ok(view)
     }
 
-    /// The piece with only its frame's axes `kept`, in a small block. The lenses that remain lead where they did.
+    /// The piece with only its frame's axes `kept`, in a small block. The maps that remain lead where they did.
     pub fn reduce(&mut self, piece: Piece, frame: &Frame, kept: &[u16]) -> Result<Piece, Stop> {
         let mut view = piece.view;
         if !frame.scales.is_empty() {
             view = self.map_nodes(view, frame, |axis| (!kept.contains(&(axis as u16))).then_some(NodeMap::Sum))?;
         }
-        let (fine, rank) = (self.store.fine_rank(view), self.store.lenses(view).len());
+        let (fine, rank) = (self.store.fine_rank(view), self.store.maps(view).len());
         if rank == kept.len() && rank > 0 {
             return Ok(Piece { view, ..piece });
         }
         let term = self.store.copy(view);
-        let mut old = SmallVec::<[super::block::Lens; 4]>::new();
-        for lens in self.store.lenses_mut(term) {
-            if kept.contains(&lens.to) {
-                old.push(*lens);
-                lens.to = old.len() as u16 - 1;
+        let mut old = SmallVec::<[super::block::AxisMap; 4]>::new();
+        for axis_map in self.store.maps_mut(term) {
+            if kept.contains(&axis_map.to) {
+                old.push(*axis_map);
+                axis_map.to = old.len() as u16 - 1;
             } else {
-                lens.to = DROPPED;
+                axis_map.to = DROPPED;
             }
         }
         let nodes: SmallVec<[usize; 4]> = (fine..rank).map(|axis| self.store.nodes(view, axis)).collect();
         let (block, _) = self.gather(&[term], old.len() - nodes.len(), &nodes, false)?;
         let (mass, view) = (self.scratch.masses[0], self.store.whole(block));
-        for (axis, (lens, old)) in self.store.lenses_mut(view).iter_mut().zip(&old).enumerate() {
-            *lens = if axis + nodes.len() < kept.len() { super::block::Lens { to: old.to, ..*lens } } else { *old };
+        for (axis, (axis_map, old)) in self.store.maps_mut(view).iter_mut().zip(&old).enumerate() {
+            *axis_map =
+                if axis + nodes.len() < kept.len() { super::block::AxisMap { to: old.to, ..*axis_map } } else { *old };
         }
         Ok(Piece { view, mass: if nodes.is_empty() { Some(mass) } else { piece.mass }, ..piece })
     }

@@ -1,22 +1,22 @@
 //! Values over time: passes at ever finer steps, until extrapolation meets the tolerance.
 
-use super::engine::{DENSER, Engine, scale_error};
+use super::discretisation::{DENSER, Discretisation, scale_error};
 use super::extrapolate::{MOST, Point};
 use super::pass::{self, Trace, at};
 use super::readout::{Reading, Readout, width};
 
 use crate::engines::control::{Allowed, Estimate, Halt, Monitor, Solver, Stats, Stop};
-use crate::engines::loss::{Budget, sensitivity};
-use crate::model::{Fault, Model, Watch};
+use crate::engines::loss::{DropBudget, sensitivity};
+use crate::model::{Fault, Model, Observables};
 use crate::options::Options;
 
 /// More steps than a pass can count.
 const MAX_STEPS: f64 = 4e9;
 
 pub struct Transient<'m> {
-    engine: Engine<'m>,
+    discrete: Discretisation<'m>,
     times: Vec<f64>,
-    budget: Budget,
+    budget: DropBudget,
     /// The passes on the present grid and nodes.
     traces: Vec<Trace>,
     /// The step at which the error from coarse scales was measured, and that error for each time and channel.
@@ -26,9 +26,17 @@ pub struct Transient<'m> {
 }
 
 impl<'m> Transient<'m> {
-    pub fn new(model: &'m Model, watch: Watch, times: &[f64], options: &Options) -> Result<Self, Fault> {
-        let (engine, budget) = (Engine::new(model, watch, times, options)?, Budget::first(options.tolerance));
-        Ok(Self { engine, times: times.to_vec(), budget, traces: Vec::new(), scale_error: None, estimates: Vec::new() })
+    pub fn new(model: &'m Model, observed: Observables, times: &[f64], options: &Options) -> Result<Self, Fault> {
+        let (discrete, budget) =
+            (Discretisation::new(model, observed, times, options)?, DropBudget::first(options.tolerance));
+        Ok(Self {
+            discrete,
+            times: times.to_vec(),
+            budget,
+            traces: Vec::new(),
+            scale_error: None,
+            estimates: Vec::new(),
+        })
     }
 
     fn horizon(&self) -> f64 {
@@ -39,11 +47,11 @@ impl<'m> Transient<'m> {
         if self.horizon() / step > MAX_STEPS {
             return Err(Stop::Precision.into());
         }
-        self.engine.pass(step, density, monitor, |stepper| pass::run(stepper, &self.times, self.budget.mass))
+        self.discrete.pass(step, density, monitor, |stepper| pass::run(stepper, &self.times, self.budget.mass))
     }
 
     fn sensitivities(&self, trace: &Trace) -> Vec<f64> {
-        let program = &self.engine.frames.program;
+        let program = &self.discrete.frames.program;
         (0..program.channel_count())
             .map(|channel| sensitivity(program, channel, self.horizon(), 2.0 * trace.steps as f64))
             .collect()
@@ -55,7 +63,7 @@ impl<'m> Transient<'m> {
             return Ok(false);
         }
         self.traces = vec![self.pass(step, 1.0, monitor)?];
-        self.engine.ladder.grid = self.engine.ladder.features.grid_for_step(step);
+        self.discrete.sequence.grid = self.discrete.sequence.features.grid_for_step(step);
         self.read_out();
         Ok(true)
     }
@@ -65,7 +73,7 @@ impl<'m> Transient<'m> {
         let Some(last) = self.traces.last() else { return false };
         if last.lost > 0.0 && allowed.channels.contains(&0.0) {
             // If no marking at all has a rate on the channel, what was dropped cannot matter.
-            self.engine.frames.program.explore(20_000);
+            self.discrete.frames.program.explore(20_000);
         }
         let sensitivities = self.sensitivities(last);
         self.budget.adapt(last.lost, &sensitivities, allowed)
@@ -73,12 +81,14 @@ impl<'m> Transient<'m> {
 
     /// Compares the last pass with one that has fewer nodes: `earlier`, with its ratio, if that is close enough.
     fn measure_scale_error(&mut self, earlier: Option<(Trace, f64)>, monitor: &dyn Monitor) -> Result<(), Halt> {
-        let (Some(dense), grid) = (self.traces.last().cloned(), self.engine.ladder.grid.clone()) else { return Ok(()) };
+        let (Some(dense), grid) = (self.traces.last().cloned(), self.discrete.sequence.grid.clone()) else {
+            return Ok(());
+        };
         let (sparse, ratio) = match earlier.filter(|earlier| earlier.0.step == dense.step && earlier.1 < 1.3 * DENSER) {
             Some(earlier) => earlier,
-            None => (self.pass(dense.step, self.engine.density / DENSER, monitor)?, DENSER),
+            None => (self.pass(dense.step, self.discrete.density / DENSER, monitor)?, DENSER),
         };
-        let channels = 0..self.engine.frames.program.channel_count();
+        let channels = 0..self.discrete.frames.program.channel_count();
         let at_time = |&time: &f64| {
             let readout = (time > 0.0).then(|| Readout::new(&dense, &grid, time, width(&grid, time, dense.step)));
             let both = |channel| {
@@ -114,12 +124,12 @@ impl<'m> Transient<'m> {
     fn read_out(&mut self) {
         let Some(last) = self.traces.last() else { return };
         let steps: Vec<f64> = self.traces.iter().map(|trace| trace.step).collect();
-        let (judge, grid, program) = (
-            self.engine.ladder.judge(&steps, &self.engine.flows),
-            &self.engine.ladder.grid,
-            &self.engine.frames.program,
+        let (richardson, grid, program) = (
+            self.discrete.sequence.richardson(&steps, &self.discrete.flows),
+            &self.discrete.sequence.grid,
+            &self.discrete.frames.program,
         );
-        let traces = &self.traces[self.traces.len() - judge.passes..];
+        let traces = &self.traces[self.traces.len() - richardson.passes..];
         let sensitivities = self.sensitivities(last);
         self.estimates.resize(self.times.len(), Vec::new());
         for (index, &time) in self.times.iter().enumerate() {
@@ -129,14 +139,14 @@ impl<'m> Transient<'m> {
                 continue;
             }
             let (width, markings) =
-                (width(grid, time, traces[0].step), program.watch.channels.len()..sensitivities.len());
+                (width(grid, time, traces[0].step), program.observed.channels.len()..sensitivities.len());
             let readouts: Vec<Readout> = traces
                 .iter()
                 .map(|trace| Readout::new(trace, grid, time, width).shared_by(trace, markings.clone()))
                 .collect();
             // Just after a corner, a stay shorter than the step is the whole story.
-            let since_corner = readouts[judge.passes - 1].since_corner;
-            let in_layer = since_corner < 30.0 * judge.stay && since_corner < 2.0 * last.step;
+            let since_corner = readouts[richardson.passes - 1].since_corner;
+            let in_layer = since_corner < 30.0 * richardson.stay && since_corner < 2.0 * last.step;
             let estimate = |channel: usize| {
                 let readings: Vec<_> =
                     readouts.iter().zip(traces).map(|(readout, trace)| readout.read(trace, channel)).collect();
@@ -149,8 +159,8 @@ impl<'m> Transient<'m> {
                     }
                 };
                 let (Estimate { value, error, .. }, latest) = (
-                    judge.estimate(&traces.iter().zip(&readings).map(point).collect::<Vec<_>>()),
-                    readings[judge.passes - 1],
+                    richardson.estimate(&traces.iter().zip(&readings).map(point).collect::<Vec<_>>()),
+                    readings[richardson.passes - 1],
                 );
                 let doubt = last.doubt * sensitivity(program, channel, time, 1.0).max(2.0 * latest.nearby);
                 let from_scales = self.scale_error.as_ref().map_or(0.0, |measured| at(&measured.1[index], channel));
@@ -174,13 +184,13 @@ impl<'m> Transient<'m> {
                 *new = old;
             }
         }
-        self.engine.stats = Stats { step: Some(last.step), lost_mass: last.lost, ..self.engine.stats };
+        self.discrete.stats = Stats { step: Some(last.step), lost_mass: last.lost, ..self.discrete.stats };
     }
 }
 
 impl Solver for Transient<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
-        if let Some(step) = self.engine.fixed_step {
+        if let Some(step) = self.discrete.fixed_step {
             return self.solve_once(step, allowed, monitor);
         }
         let errors = self
@@ -189,19 +199,19 @@ impl Solver for Transient<'_> {
             .flat_map(|measured| &measured.1)
             .flat_map(|errors| errors.iter().copied().enumerate());
         let mut earlier =
-            self.engine.densify(errors, allowed).and_then(|ratio| Some((self.traces.first()?.clone(), ratio)));
+            self.discrete.densify(errors, allowed).and_then(|ratio| Some((self.traces.first()?.clone(), ratio)));
         if self.adapt_budget(allowed) {
-            self.engine.ladder.restart();
+            self.discrete.sequence.restart();
             earlier = None;
         }
-        let (step, fresh) = self.engine.ladder.descend(&self.engine.survey);
-        let trace = self.pass(step, self.engine.density, monitor)?;
+        let (step, fresh) = self.discrete.sequence.next_step(&self.discrete.costs);
+        let trace = self.pass(step, self.discrete.density, monitor)?;
         if fresh {
             (self.traces, self.scale_error) = (Vec::new(), None);
         }
         self.traces.push(trace);
         self.traces.drain(..self.traces.len().saturating_sub(MOST));
-        if self.engine.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
+        if self.discrete.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
             self.measure_scale_error(earlier, monitor)?;
         }
         self.read_out();
@@ -213,7 +223,7 @@ impl Solver for Transient<'_> {
     }
 
     fn stats(&self) -> Stats {
-        self.engine.stats.clone()
+        self.discrete.stats.clone()
     }
 
     fn curve(&self) -> &[(f64, Vec<f64>)] {
@@ -221,10 +231,10 @@ impl Solver for Transient<'_> {
     }
 
     fn markings(&self) -> Vec<Vec<u32>> {
-        self.engine.frames.program.all_tokens()
+        self.discrete.frames.program.all_tokens()
     }
 
     fn blame(&self) -> Vec<String> {
-        self.engine.blame()
+        self.discrete.blame()
     }
 }

@@ -17,7 +17,7 @@ use rand::SeedableRng;
 use rayon::prelude::*;
 
 use super::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
-use crate::model::{Model, Watch};
+use crate::model::{Model, Observables};
 use crate::options::Options;
 use observe::{Goal, Moments, Observer, Sums};
 use sample::Random;
@@ -32,7 +32,7 @@ const WARM_UP: u64 = 100;
 
 pub struct Simulator<'m> {
     model: &'m Model,
-    watch: Watch,
+    observed: Observables,
     rules: Vec<Rule<'m>>,
     goal: Goal,
     seed: u64,
@@ -46,15 +46,15 @@ pub struct Simulator<'m> {
 }
 
 impl<'m> Simulator<'m> {
-    /// With no `times`, it is for the long run: a mean time if the watch stops, and averages if not.
-    pub fn new(model: &'m Model, watch: Watch, times: Option<&[f64]>, options: &Options) -> Self {
-        let goal = times.map_or(if watch.stop.is_some() { Goal::Target } else { Goal::Windows(0.0) }, |times| {
+    /// With no `times`, it is for the long run: a mean time if the observation stops, and averages if not.
+    pub fn new(model: &'m Model, observed: Observables, times: Option<&[f64]>, options: &Options) -> Self {
+        let goal = times.map_or(if observed.stop.is_some() { Goal::Target } else { Goal::Windows(0.0) }, |times| {
             Goal::Times(times.to_vec())
         });
-        let (rules, sums) = (walk::rules(model, &watch), Sums::new(&goal, watch.channels.len()));
+        let (rules, sums) = (walk::rules(model, &observed), Sums::new(&goal, observed.channels.len()));
         Self {
             model,
-            watch,
+            observed,
             rules,
             goal,
             seed: options.seed,
@@ -70,7 +70,7 @@ impl<'m> Simulator<'m> {
     fn walk(&self, batch: u64) -> Walk<'_> {
         let stream = self.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15)
             ^ (self.rounds * BATCHES + batch).wrapping_mul(0xd1b5_4a32_d192_ed03);
-        Walk::new(self.model, &self.rules, self.watch.channels.len(), Random::seed_from_u64(stream))
+        Walk::new(self.model, &self.rules, self.observed.channels.len(), Random::seed_from_u64(stream))
     }
 
     /// A fault is run into twice: the second time, the firings that lead to it are kept.
@@ -80,21 +80,21 @@ impl<'m> Simulator<'m> {
             runs: self.runs,
             ..Progress::default()
         };
-        let channels = self.watch.channels.iter().enumerate();
+        let channels = self.observed.channels.iter().enumerate();
         let accruing =
             channels.filter(|(_, channel)| channel.cumulative && !self.model.rewards[channel.reward].rates.is_empty());
         let accruing = accruing.map(|(index, _)| (index, 0.0)).collect();
         let check = || monitor.check(progress, 0);
         let mut observer = Observer {
             model: self.model,
-            watch: &self.watch,
+            observed: &self.observed,
             walk: self.walk(number),
             check: &check,
             accruing,
             accrued_until: 0.0,
         };
         observer.walk.log = logged.then(Vec::new);
-        let mut sums = Sums::new(goal, self.watch.channels.len());
+        let mut sums = Sums::new(goal, self.observed.channels.len());
         for run in 0..runs {
             match (observer.observe(goal, &mut sums), &observer.walk.log) {
                 (Ok(()), _) if run % 64 == 0 => check()?,
@@ -125,7 +125,7 @@ impl<'m> Simulator<'m> {
             return FIRST_RUNS;
         }
         let estimates = (0..self.sums.moments.len())
-            .flat_map(|time| (0..self.watch.channels.len()).map(move |channel| (channel, time)));
+            .flat_map(|time| (0..self.observed.channels.len()).map(move |channel| (channel, time)));
         let excess = estimates
             .map(|(channel, time)| self.estimate(channel, time).error / allowed.of(channel))
             .fold(1.0, f64::max);
@@ -136,7 +136,7 @@ impl<'m> Simulator<'m> {
 
     /// How far an event that was never seen could move one observation of a channel.
     fn unseen(&self, channel: usize, time: usize) -> f64 {
-        let Some(channel) = self.watch.channels.get(channel) else { return 1.0 };
+        let Some(channel) = self.observed.channels.get(channel) else { return 1.0 };
         let (rate, impulse) = self.model.rewards[channel.reward].rough_peaks();
         match &self.goal {
             Goal::Times(times) if channel.cumulative => rate * times[time] + impulse,
@@ -165,7 +165,7 @@ impl Solver for Simulator<'_> {
         let batches: Vec<Result<Sums, Halt>> = (0..BATCHES).into_par_iter().map(batch).collect();
         let batches = batches.into_iter().collect::<Result<Vec<Sums>, Halt>>()?;
         if afresh {
-            (self.sums, self.runs) = (Sums::new(&goal, self.watch.channels.len()), 0);
+            (self.sums, self.runs) = (Sums::new(&goal, self.observed.channels.len()), 0);
         }
         self.firings += batches.iter().map(|sums| sums.firings).sum::<u64>();
         batches.into_iter().for_each(|sums| self.sums.merge(sums));
@@ -178,7 +178,7 @@ impl Solver for Simulator<'_> {
         let time = if let Goal::Times(_) = self.goal { time } else { 0 };
         let of_marking = || {
             Some(Moments::of_hits(
-                self.sums.markings[self.markings.get(channel - self.watch.channels.len())?][time],
+                self.sums.markings[self.markings.get(channel - self.observed.channels.len())?][time],
                 self.runs as f64,
             ))
         };

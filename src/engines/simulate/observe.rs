@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::agenda::Time;
 use super::walk::Walk;
 use crate::engines::control::{Halt, Stop};
-use crate::model::{Fault, Model, Watch};
+use crate::model::{Fault, Model, Observables};
 
 /// The 97.5% point of the normal distribution.
 const Z: f64 = 1.959_964;
@@ -60,7 +60,7 @@ impl Moments {
 #[derive(Clone)]
 pub enum Goal {
     Times(Vec<f64>),
-    /// The time until the watch stops.
+    /// The time until the observation stops.
     Target,
     /// Averages over two windows in a row, the first of which starts between this time and twice it.
     Windows(f64),
@@ -97,7 +97,7 @@ impl Sums {
 
 pub struct Observer<'a> {
     pub model: &'a Model,
-    pub watch: &'a Watch,
+    pub observed: &'a Observables,
     pub walk: Walk<'a>,
     pub check: &'a dyn Fn() -> Result<(), Stop>,
     /// The cumulative channels that have a rate, and what those rates have earned up to `accrued_until`.
@@ -107,11 +107,11 @@ pub struct Observer<'a> {
 
 impl Observer<'_> {
     fn rate(&self, channel: usize) -> Result<f64, Fault> {
-        self.model.rewards[self.watch.channels[channel].reward].rate(&self.walk.tokens)
+        self.model.rewards[self.observed.channels[channel].reward].rate(&self.walk.tokens)
     }
 
     fn has_stopped(&self) -> Result<bool, Fault> {
-        Ok(self.watch.stop.is_some() && self.rate(0)? != 0.0)
+        Ok(self.observed.stop.is_some() && self.rate(0)? != 0.0)
     }
 
     fn accrue(&mut self, until: f64) -> Result<(), Fault> {
@@ -122,7 +122,7 @@ impl Observer<'_> {
         Ok(())
     }
 
-    /// Goes on through everything that fires by `time`, unless the watch stops first.
+    /// Goes on through everything that fires by `time`, unless the observation stops first.
     fn advance(&mut self, time: f64) -> Result<(), Halt> {
         let limit = Time::tied_with(time).min(f64::MAX);
         while self.walk.next_time() <= limit && !self.has_stopped()? {
@@ -139,7 +139,7 @@ impl Observer<'_> {
     fn value(&self, channel: usize) -> Result<f64, Fault> {
         let accrued =
             self.accruing.binary_search_by_key(&channel, |entry| entry.0).map_or(0.0, |index| self.accruing[index].1);
-        if self.watch.channels[channel].cumulative {
+        if self.observed.channels[channel].cumulative {
             Ok(self.walk.earned[channel] + accrued)
         } else {
             self.rate(channel)
@@ -148,7 +148,7 @@ impl Observer<'_> {
 
     fn totals_at(&mut self, time: f64) -> Result<Vec<f64>, Halt> {
         self.advance(time)?;
-        Ok((0..self.watch.channels.len()).map(|channel| self.value(channel)).collect::<Result<_, _>>()?)
+        Ok((0..self.observed.channels.len()).map(|channel| self.value(channel)).collect::<Result<_, _>>()?)
     }
 
     /// Runs one history, and adds it to `sums`.
@@ -163,7 +163,7 @@ impl Observer<'_> {
                     for (channel, moments) in sums.moments[index].iter_mut().enumerate() {
                         moments.add(self.value(channel)?);
                     }
-                    if self.watch.markings {
+                    if self.observed.markings {
                         sums.markings.entry(self.walk.tokens.clone()).or_insert_with(|| vec![0.0; times.len()])
                             [index] += 1.0;
                     }

@@ -4,7 +4,7 @@ use super::agenda::{Agenda, Time};
 use super::sample::{self, Random};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::dist::Dist;
-use crate::model::{Fault, Formula, Memory, Model, PlaceId, TransitionId, Watch};
+use crate::model::{Fault, Formula, Memory, Model, Observables, PlaceId, TransitionId};
 
 /// The most firings at one instant.
 const MAX_AT_ONCE: usize = 3_000_000;
@@ -20,7 +20,7 @@ pub struct Rule<'m> {
     memoryless: bool,
 }
 
-pub fn rules<'m>(model: &'m Model, watch: &Watch) -> Vec<Rule<'m>> {
+pub fn rules<'m>(model: &'m Model, observed: &Observables) -> Vec<Rule<'m>> {
     let mut readers = vec![Vec::new(); model.places.len()];
     for (id, transition) in model.transitions.iter().enumerate() {
         transition.reads().into_iter().for_each(|place| readers[place].push(id));
@@ -53,7 +53,7 @@ pub fn rules<'m>(model: &'m Model, watch: &Watch) -> Vec<Rule<'m>> {
         }
     };
     let mut rules: Vec<Rule> = model.transitions.iter().enumerate().map(rule).collect();
-    for (index, channel) in watch.channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
+    for (index, channel) in observed.channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
         model.rewards[channel.reward]
             .impulses
             .iter()

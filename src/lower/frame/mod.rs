@@ -15,7 +15,7 @@ use std::rc::Rc;
 use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 use smallvec::SmallVec;
 
-use super::phase::Phases;
+use super::ends::Ends;
 use super::{DistId, MarkingId, Program, Timing};
 use crate::model::dist::Dist;
 use crate::model::{Fault, TransitionId};
@@ -50,7 +50,7 @@ struct Key {
     marking: MarkingId,
     /// Running and paused, ordered by transition.
     clocks: SmallVec<[Clock; 3]>,
-    phases: Phases,
+    ends: Ends,
 }
 
 pub struct Frame {
@@ -101,7 +101,7 @@ pub enum Trigger {
     /// A clock that is past the end of its distribution fires.
     Overdue(TransitionId),
     /// The first fixed delay on an axis ends. Nothing fires yet: others may end at the same instant.
-    Ripen {
+    Expire {
         axis: usize,
         overrun: bool,
     },
@@ -134,8 +134,8 @@ pub struct Frames<'m> {
     moves: Vec<Moves>,
     index: HashTable<FrameId>,
     hasher: DefaultHashBuilder,
-    /// Whether any delay can be fixed. If none can, phases are not followed.
-    phased: bool,
+    /// Whether any delay can be fixed. If none can, ends are not followed.
+    tracks_ends: bool,
 }
 
 impl Clock {
@@ -168,7 +168,7 @@ impl Frame {
         self.dues.iter().any(|due| {
             (0..self.key.clocks.len())
                 .filter(on_axis)
-                .any(|index| self.key.clocks[index].id() == due.transition && self.key.phases.is_exact(index))
+                .any(|index| self.key.clocks[index].id() == due.transition && self.key.ends.is_exact(index))
         })
     }
 
@@ -180,14 +180,14 @@ impl Frame {
 
 impl<'m> Frames<'m> {
     pub fn new(program: Program<'m>) -> Self {
-        let phased = program.clocks.iter().flatten().any(|plan| plan.may_be_fixed);
+        let tracks_ends = program.clocks.iter().flatten().any(|plan| plan.may_be_fixed);
         Self {
             program,
             frames: Vec::new(),
             moves: Vec::new(),
             index: HashTable::new(),
             hasher: DefaultHashBuilder::default(),
-            phased,
+            tracks_ends,
         }
     }
 
@@ -224,7 +224,7 @@ impl<'m> Frames<'m> {
             if frame.fresh.is_empty() {
                 triggers.extend(frame.rates.iter().map(|rate| rate.0));
                 triggers.extend(frame.sweeps.iter().map(|sweep| Trigger::Random(sweep.transition)));
-                triggers.extend(frame.dues.iter().map(|due| Trigger::Ripen { axis: due.axis, overrun: false }));
+                triggers.extend(frame.dues.iter().map(|due| Trigger::Expire { axis: due.axis, overrun: false }));
                 settled.push(frame);
             }
             whole &=
@@ -237,11 +237,11 @@ impl<'m> Frames<'m> {
     /// The pairs of fixed delays that end at the very same time in some frame so far, each with that marking.
     pub fn ties(&self) -> Vec<(TransitionId, TransitionId, Vec<u32>)> {
         let mut ties = std::collections::BTreeSet::new();
-        for Key { marking, clocks, phases } in self.frames.iter().filter(|frame| frame.is_due).map(|frame| &frame.key) {
+        for Key { marking, clocks, ends } in self.frames.iter().filter(|frame| frame.is_due).map(|frame| &frame.key) {
             let ended = || (0..clocks.len()).filter(|&index| self.has_ended(*marking, clocks[index]));
             let pairs = ended()
                 .flat_map(|a| ended().map(move |b| (a, b)))
-                .filter(|&(a, b)| a < b && phases.order(a, b).is_some_and(|order| order.is_eq()));
+                .filter(|&(a, b)| a < b && ends.order(a, b).is_some_and(|order| order.is_eq()));
             ties.extend(pairs.map(|(a, b)| (clocks[a].id(), clocks[b].id(), *marking)));
         }
         ties.into_iter().map(|(a, b, marking)| (a, b, self.program.tokens(marking))).collect()
@@ -272,13 +272,13 @@ impl<'m> Frames<'m> {
     /// Numbers a draft's axes and fresh groups canonically. Returns its frame, and the draft's number for each axis.
     fn intern(&mut self, mut key: Key) -> (FrameId, Axes) {
         let tracked = |clock: &Clock| self.plan(*clock).may_be_fixed;
-        if self.phased {
+        if self.tracks_ends {
             let runs = |index: &usize| self.dist_of(key.marking, key.clocks[*index]).is_some();
             let (running, paused): (Vec<_>, Vec<_>) =
                 (0..key.clocks.len()).filter(|&index| tracked(&key.clocks[index])).partition(runs);
-            key.phases.normalise(&running, !paused.is_empty());
+            key.ends.normalise(&running, !paused.is_empty());
         } else {
-            key.phases = Phases::default();
+            key.ends = Ends::default();
         }
         // An axis that an exact time started has one live age, so it goes first. The longest goes last.
         let mut order = SmallVec::<[(bool, f64, u16, Option<u16>); 8]>::new();
@@ -292,7 +292,7 @@ impl<'m> Frames<'m> {
                     clock.age = Age::Fresh(*groups.entry(group).or_insert(next));
                 }
                 Age::Axis(axis) => {
-                    let spread = !(plan.may_be_fixed && key.phases.is_exact(index));
+                    let spread = !(plan.may_be_fixed && key.ends.is_exact(index));
                     match order.iter_mut().find(|entry| entry.2 == axis) {
                         Some(entry) => *entry = (entry.0 && spread, entry.1.min(plan.reach), axis, plan.scale),
                         None => order.push((spread, plan.reach, axis, plan.scale)),
@@ -336,7 +336,7 @@ impl<'m> Frames<'m> {
                 sweeps.push(Sweep { transition, axis, dist, offset: clock.offset(), varies: plan.dist.is_none() });
                 continue;
             };
-            let tangled = ended.iter().any(|&other| key.phases.order(index, other).is_some());
+            let tangled = ended.iter().any(|&other| key.ends.order(index, other).is_some());
             let due = Due { axis, age, transition, dist, can_overrun: !plan.shares_axis(), tangled };
             match dues.iter_mut().find(|other| other.axis == axis) {
                 Some(other) if other.age <= age => {}

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::{Age, Axes, BORN, Branch, Clock, FrameId, Frames, Key, Move, Trigger, later};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::Timing;
-use crate::lower::phase::{Phases, Row};
+use crate::lower::ends::{Ends, Row};
 use crate::lower::program::Edge;
 use crate::model::dist::Dist;
 use crate::model::{Fault, TransitionId};
@@ -32,7 +32,7 @@ impl Frames<'_> {
     /// The frames at time zero.
     pub fn start(&mut self) -> Result<Move, Fault> {
         let (mut drafts, blank) =
-            (Drafts::default(), Key { marking: 0, clocks: SmallVec::new(), phases: Phases::default() });
+            (Drafts::default(), Key { marking: 0, clocks: SmallVec::new(), ends: Ends::default() });
         self.cross(&blank, self.program.start, 1.0, &mut drafts)?;
         self.finish(drafts, true)
     }
@@ -43,21 +43,21 @@ impl Frames<'_> {
         match trigger {
             Trigger::Tick => return Ok(self.tick(key, source.rank)),
             Trigger::Due => return self.fire_due(&key),
-            Trigger::Ripen { axis, overrun } => {
+            Trigger::Expire { axis, overrun } => {
                 let age = source.dues.iter().find(|due| due.axis == axis).map_or(0.0, |due| due.age);
-                let (frame, axes) = self.intern(self.ripen(key, axis, age, overrun));
+                let (frame, axes) = self.intern(self.expire(key, axis, age, overrun));
                 return Ok(Move::new(vec![Branch { probability: 1.0, frame, axes }], Vec::new()));
             }
             Trigger::Random(transition) | Trigger::Overdue(transition) => {
-                if self.phased && trigger == Trigger::Random(transition) {
-                    key.phases.advance();
+                if self.tracks_ends && trigger == Trigger::Random(transition) {
+                    key.ends.advance();
                 }
                 self.fire(&key, transition, 1.0, &mut drafts)?;
             }
         }
         let cut_short = self.cut_short(&key, trigger)?;
         let mut lowered = Move { cut_short, ..self.finish(drafts, true)? };
-        if matches!(trigger, Trigger::Overdue(_)) && self.phased && key.phases.now_is_exact() {
+        if matches!(trigger, Trigger::Overdue(_)) && self.tracks_ends && key.ends.now_is_exact() {
             lowered.jump = self.change(&key, &lowered);
         }
         Ok(lowered)
@@ -76,8 +76,8 @@ impl Frames<'_> {
                     Age::Axis((rank + born.iter().take_while(|&&other| other != group).count()) as u16);
             }
         }
-        if self.phased {
-            key.phases.forget_now();
+        if self.tracks_ends {
+            key.ends.forget_now();
         }
         let (frame, axes) = self.intern(key);
         let axes = axes.into_iter().map(|axis| if usize::from(axis) < rank { axis } else { BORN }).collect();
@@ -85,7 +85,7 @@ impl Frames<'_> {
     }
 
     /// The fixed delays on `axis` have run for `age`, so they become fresh.
-    fn ripen(&self, mut key: Key, axis: usize, age: f64, overrun: bool) -> Key {
+    fn expire(&self, mut key: Key, axis: usize, age: f64, overrun: bool) -> Key {
         let mut rows: Vec<Row> = (0..key.clocks.len()).map(Row::Kept).collect();
         for (index, clock) in key.clocks.iter_mut().enumerate() {
             if clock.age == Age::Axis(axis as u16) && self.remaining(key.marking, *clock).is_some() {
@@ -94,7 +94,7 @@ impl Frames<'_> {
                 rows[index] = if overrun { Row::Started } else { rows[index] };
             }
         }
-        Key { phases: key.phases.select(&rows), ..key }.with_own_groups()
+        Key { ends: key.ends.select(&rows), ..key }.with_own_groups()
     }
 
     fn fire_due(&mut self, key: &Key) -> Result<Move, Fault> {
@@ -103,7 +103,7 @@ impl Frames<'_> {
             let mut drafts = Drafts::default();
             self.fire_clock(key, clock, probability, &mut drafts)?;
             let part = self.finish(drafts, false)?;
-            if key.phases.is_exact(clock) {
+            if key.ends.is_exact(clock) {
                 jump.extend(self.change(key, &part));
             }
             all.branches.extend(part.branches);
@@ -134,10 +134,9 @@ impl Frames<'_> {
             ended.retain(|&index| self.is_zero(key, index));
         }
         let mut ties: Vec<Vec<usize>> = Vec::new();
-        for &clock in
-            ended.iter().filter(|&&a| ended.iter().all(|&b| key.phases.order(a, b) != Some(Ordering::Greater)))
+        for &clock in ended.iter().filter(|&&a| ended.iter().all(|&b| key.ends.order(a, b) != Some(Ordering::Greater)))
         {
-            match ties.iter_mut().find(|tie| key.phases.order(tie[0], clock) == Some(Ordering::Equal)) {
+            match ties.iter_mut().find(|tie| key.ends.order(tie[0], clock) == Some(Ordering::Equal)) {
                 Some(tie) => tie.push(clock),
                 None => ties.push(vec![clock]),
             }
@@ -165,7 +164,7 @@ impl Frames<'_> {
 
     fn fire_clock(&mut self, key: &Key, clock: usize, probability: f64, drafts: &mut Drafts) -> Result<(), Fault> {
         let mut key = key.clone();
-        key.phases.arrive(clock);
+        key.ends.arrive(clock);
         self.fire(&key, key.clocks[clock].id(), probability, drafts)
     }
 
@@ -219,8 +218,8 @@ impl Frames<'_> {
                 }
             }
             clocks.sort_by_key(|clock| clock.0.transition);
-            let phases = key.phases.select(&clocks.iter().map(|clock| clock.1).collect::<Vec<_>>());
-            let draft = Key { marking: outcome.marking, clocks: clocks.iter().map(|clock| clock.0).collect(), phases };
+            let ends = key.ends.select(&clocks.iter().map(|clock| clock.1).collect::<Vec<_>>());
+            let draft = Key { marking: outcome.marking, clocks: clocks.iter().map(|clock| clock.0).collect(), ends };
             let drawn = self.draw_stages(draft, probability * outcome.probability, &started)?;
             drafts
                 .keys

@@ -8,7 +8,7 @@ pub use svg::MAX_DRAWN;
 
 use crate::lower::{Edge, MarkingId, Program};
 use crate::model::dist::Dist;
-use crate::model::{Arc, Fault, Memory, Model, Transition, Watch};
+use crate::model::{Arc, Fault, Memory, Model, Observables, Transition};
 use crate::numeric::{rough, short};
 use crate::source::Sources;
 
@@ -113,7 +113,7 @@ impl Graph {
 
     /// At most `limit` tangible markings, nearest first, whether or not timing lets the net reach them.
     pub fn of_markings(model: &Model, limit: usize) -> Result<Self, Fault> {
-        let mut program = Program::new(model, Watch { every_place: true, ..Watch::default() })?;
+        let mut program = Program::new(model, Observables { every_place: true, ..Observables::default() })?;
         let mut graph = Self {
             nodes: vec![Node { symbol: Symbol::Start, name: String::new(), detail: String::new() }],
             ..Self::default()

@@ -87,17 +87,17 @@ impl Store {
                 target[(count - tail) * size..].copy_from_slice(&last[..tail * size]);
             });
         }
-        let lenses = self.lenses.len() as u32;
+        let maps = self.maps.len() as u32;
         if new == 1 {
             (block.axes, block.rank) = (self.axes.len(), source.rank - 1);
         }
         for index in 0..source.rank {
-            let mut lens = self.lenses[view.lenses as usize + index];
+            let mut axis_map = self.maps[view.maps as usize + index];
             if index == axis {
-                (lens.weight, lens.ages) = (ONES, self.axes[source.axes + axis].span);
+                (axis_map.weight, axis_map.ages) = (ONES, self.axes[source.axes + axis].span);
             }
             if index != axis || new > 1 {
-                self.lenses.push(lens);
+                self.maps.push(axis_map);
                 self.axes.extend_from_within(if new == 1 {
                     source.axes + index..source.axes + index + 1
                 } else {
@@ -105,7 +105,7 @@ impl Store {
                 });
             }
         }
-        Ok(View { block: self.add(block), lenses, scale: view.scale })
+        Ok(View { block: self.add(block), maps, scale: view.scale })
     }
 }
 

@@ -156,11 +156,11 @@ impl Store {
         for view in views {
             let (block, mut born) = (&self.blocks[view.block as usize], u128::MAX);
             let mut share = (block.cells * block.depth) as f32;
-            for (lens, axis) in self.lenses(*view)[..block.fine].iter().zip(&self.axes[block.axes..]) {
-                share *= lens.ages.len() as f32 / axis.span.len() as f32;
-                if lens.to != DROPPED {
-                    axes[usize::from(lens.to)].span.include(lens.ages.later(lens.ticks.into()));
-                    born &= !1u128.wrapping_shl(lens.to.into());
+            for (axis_map, axis) in self.maps(*view)[..block.fine].iter().zip(&self.axes[block.axes..]) {
+                share *= axis_map.ages.len() as f32 / axis.span.len() as f32;
+                if axis_map.to != DROPPED {
+                    axes[usize::from(axis_map.to)].span.include(axis_map.ages.later(axis_map.ticks.into()));
+                    born &= !1u128.wrapping_shl(axis_map.to.into());
                 }
             }
             (0..)
@@ -202,7 +202,7 @@ impl Store {
                 blocks: &self.blocks,
                 axes: &self.axes,
                 rows: old_rows,
-                lenses: &self.lenses,
+                maps: &self.maps,
                 data: old_data,
                 weights,
             },
@@ -245,7 +245,7 @@ impl WithSimd for Add<'_, '_> {
             if plan.aim(self.source, view, self.target) {
                 *mass = plan.add(
                     simd,
-                    &self.source.lenses[view.lenses as usize..],
+                    &self.source.maps[view.maps as usize..],
                     self.target,
                     (self.rows, self.base, self.data),
                 );

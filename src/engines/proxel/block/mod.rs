@@ -4,7 +4,7 @@
 //! trimmed to its live window, and the others index the rows through a dense box, so nothing is hashed. Each
 //! position in a row holds one *cell*: a dense array over the coarse axes, or one number if there are none.
 //!
-//! Blocks are never changed, only read through [`Lens`]es into new ones. They are laid end to end in a store
+//! Blocks are never changed, only read through [`AxisMap`]s into new ones. They are laid end to end in a store
 //! that is reused from step to step, so a step allocates nothing.
 
 mod coarse;
@@ -60,12 +60,12 @@ impl Ages {
 pub type WeightId = u32;
 /// The weight whose factors are all 1.
 pub const ONES: WeightId = 0;
-/// In a lens, an axis that is to be summed over.
+/// In a map, an axis that is to be summed over.
 pub const DROPPED: u16 = u16::MAX;
 
 /// How one axis of a block is read.
 #[derive(Clone, Copy, Debug)]
-pub struct Lens {
+pub struct AxisMap {
     /// Only these ages count, each times its factor.
     pub ages: Ages,
     pub weight: WeightId,
@@ -75,12 +75,12 @@ pub struct Lens {
     pub ticks: bool,
 }
 
-/// A block, read through a lens for each of its axes.
+/// A block, read through a map for each of its axes.
 #[derive(Clone, Copy)]
 pub struct View {
     pub block: BlockId,
-    /// Where its lenses start.
-    lenses: u32,
+    /// Where its maps start.
+    maps: u32,
     pub scale: f64,
 }
 
@@ -121,7 +121,7 @@ pub struct Store {
     blocks: Vec<Block>,
     axes: Vec<Axis>,
     rows: Vec<Row>,
-    lenses: Vec<Lens>,
+    maps: Vec<AxisMap>,
     /// Only the first `used` numbers mean anything. The rest are finite, and at least [`SLACK`].
     data: Vec<f64>,
     used: usize,
@@ -135,7 +135,7 @@ impl Store {
         self.blocks.clear();
         self.axes.clear();
         self.rows.clear();
-        self.lenses.clear();
+        self.maps.clear();
         self.used = 0;
         self.add_unit(&[], &[]);
     }
@@ -191,40 +191,40 @@ impl Store {
 
     /// A proxel with no ages.
     pub fn scalar(mass: f64) -> View {
-        View { block: Self::UNIT, lenses: 0, scale: mass }
+        View { block: Self::UNIT, maps: 0, scale: mass }
     }
 
     /// All of a block, with each axis keeping its number.
     pub fn whole(&mut self, block: BlockId) -> View {
-        let (Block { rank, axes, .. }, lenses) = (self.blocks[block as usize], self.lenses.len() as u32);
-        self.lenses.extend((0..).zip(&self.axes[axes..][..rank]).map(|(to, axis)| Lens {
+        let (Block { rank, axes, .. }, maps) = (self.blocks[block as usize], self.maps.len() as u32);
+        self.maps.extend((0..).zip(&self.axes[axes..][..rank]).map(|(to, axis)| AxisMap {
             ages: axis.live,
             weight: ONES,
             to,
             ticks: false,
         }));
-        View { block, lenses, scale: 1.0 }
+        View { block, maps, scale: 1.0 }
     }
 
-    /// The same view, with lenses of its own to change.
+    /// The same view, with maps of its own to change.
     pub fn copy(&mut self, view: View) -> View {
-        let lenses = self.lenses.len() as u32;
+        let maps = self.maps.len() as u32;
         for index in 0..self.blocks[view.block as usize].rank {
-            self.lenses.push(self.lenses[view.lenses as usize + index]);
+            self.maps.push(self.maps[view.maps as usize + index]);
         }
-        View { lenses, ..view }
+        View { maps, ..view }
     }
 
-    pub fn lenses(&self, view: View) -> &[Lens] {
-        &self.lenses[view.lenses as usize..][..self.blocks[view.block as usize].rank]
+    pub fn maps(&self, view: View) -> &[AxisMap] {
+        &self.maps[view.maps as usize..][..self.blocks[view.block as usize].rank]
     }
 
-    pub fn lenses_mut(&mut self, view: View) -> &mut [Lens] {
-        &mut self.lenses[view.lenses as usize..][..self.blocks[view.block as usize].rank]
+    pub fn maps_mut(&mut self, view: View) -> &mut [AxisMap] {
+        &mut self.maps[view.maps as usize..][..self.blocks[view.block as usize].rank]
     }
 
     pub fn is_empty(&self, view: View) -> bool {
-        self.lenses(view).iter().any(|lens| lens.ages.is_empty())
+        self.maps(view).iter().any(|axis_map| axis_map.ages.is_empty())
     }
 
     /// How many of the view's axes, the first ones, are fine.

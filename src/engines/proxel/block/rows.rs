@@ -4,7 +4,7 @@ use pulp::Simd;
 use smallvec::SmallVec;
 
 use super::vector::{add_scaled, dot};
-use super::{Ages, Axis, Block, DROPPED, Lens, ONES, Row, View, advance};
+use super::{Ages, Axis, AxisMap, Block, DROPPED, ONES, Row, View, advance};
 
 /// What views are read from.
 #[derive(Clone, Copy)]
@@ -12,7 +12,7 @@ pub struct Source<'a> {
     pub blocks: &'a [Block],
     pub axes: &'a [Axis],
     pub rows: &'a [Row],
-    pub lenses: &'a [Lens],
+    pub maps: &'a [AxisMap],
     pub data: &'a [f64],
     /// The factors of each weight.
     pub weights: &'a [Vec<f64>],
@@ -80,7 +80,7 @@ impl<'a> Plan<'a> {
         Self { block, axes, old_rows, old, scale: view.scale, outer: SmallVec::new(), last, row: 0, age: 0 }
     }
 
-    /// Returns whether any of the view lands in the target. An axis that no lens leads to is newborn: of age 1.
+    /// Returns whether any of the view lands in the target. An axis that no map leads to is newborn: of age 1.
     #[inline(always)]
     pub fn aim(&mut self, source: &Source<'a>, view: &View, target: &Target) -> bool {
         let outer = target.fine.saturating_sub(1);
@@ -88,10 +88,13 @@ impl<'a> Plan<'a> {
         self.row = (0..outer).map(|axis| stride(axis) * (1 - target.span(axis).start as isize)).sum();
         self.age = u32::from(target.fine > 0);
         let mut lands = outer == 0 || target.first.start <= 1 && 1 < target.first.end;
-        for (index, lens) in source.lenses[view.lenses as usize..][..self.block.fine].iter().enumerate() {
-            let factors = (lens.weight != ONES).then(|| &source.weights[lens.weight as usize][..]);
-            let (mut course, to, shift) =
-                (Course { ages: lens.ages, factors, rows: 0, along: 0 }, usize::from(lens.to), u32::from(lens.ticks));
+        for (index, axis_map) in source.maps[view.maps as usize..][..self.block.fine].iter().enumerate() {
+            let factors = (axis_map.weight != ONES).then(|| &source.weights[axis_map.weight as usize][..]);
+            let (mut course, to, shift) = (
+                Course { ages: axis_map.ages, factors, rows: 0, along: 0 },
+                usize::from(axis_map.to),
+                u32::from(axis_map.ticks),
+            );
             if to < outer {
                 course.rows = stride(to);
                 self.row += course.rows * (shift as isize - 1);
@@ -102,7 +105,7 @@ impl<'a> Plan<'a> {
                     });
                     lands = true;
                 }
-            } else if lens.to != DROPPED {
+            } else if axis_map.to != DROPPED {
                 (course.along, self.age) = (1, shift);
             }
             if course.ages.is_empty() {
@@ -176,7 +179,7 @@ impl<'a> Plan<'a> {
     pub fn add<S: Simd>(
         &self,
         simd: S,
-        lenses: &[Lens],
+        maps: &[AxisMap],
         target: &Target,
         (rows, base, data): (&[Row], usize, &mut [f64]),
     ) -> f64 {
@@ -185,7 +188,7 @@ impl<'a> Plan<'a> {
         let from = |age: u32| factors.map(|factors| &factors[age as usize..]);
         let (mut total, mut mass) = (simd.splat_f64s(0.0), 0.0);
         if target.depth > 1 {
-            let layout = Layout::new(&lenses[self.block.fine..], &self.axes[self.block.fine..], target);
+            let layout = Layout::new(&maps[self.block.fine..], &self.axes[self.block.fine..], target);
             self.for_each_run(
                 #[inline(always)]
                 |run| {
@@ -249,12 +252,12 @@ struct Layout {
 
 impl Layout {
     #[inline(always)]
-    fn new(lenses: &[Lens], axes: &[Axis], target: &Target) -> Self {
+    fn new(maps: &[AxisMap], axes: &[Axis], target: &Target) -> Self {
         let mut layout = Self { outer: SmallVec::new(), last: (1, 1) };
-        for (lens, axis) in lenses.iter().zip(axes) {
+        for (axis_map, axis) in maps.iter().zip(axes) {
             let (count, stride) = (
                 axis.span.len(),
-                target.axes[usize::from(lens.to) + 1..].iter().map(|later| later.span.len()).product(),
+                target.axes[usize::from(axis_map.to) + 1..].iter().map(|later| later.span.len()).product(),
             );
             if layout.last.0 > 1 && layout.last.1 != count * stride {
                 layout.outer.push((layout.last.0 as u32, layout.last.1));

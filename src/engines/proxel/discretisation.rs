@@ -1,17 +1,17 @@
-//! What the solvers over time and for the long run share: the frames, the ladder of steps, and the coarse scales.
+//! What the solvers over time and for the long run share: the frames, the sequence of steps, and the coarse scales.
 
+use super::cost::{CostModel, Span};
 use super::grid::Grid;
 use super::kernel::FlowGraph;
-use super::ladder::Ladder;
 use super::lattice::Lattice;
 use super::scale::{ORDER, Scale};
+use super::sequence::StepSequence;
 use super::step::Stepper;
-use super::survey::{Span, Survey};
 use crate::diagnostic::join_names;
 use crate::engines::blame;
 use crate::engines::control::{Allowed, Monitor, Stats};
 use crate::lower::Frames;
-use crate::model::{Fault, Model, Watch};
+use crate::model::{Fault, Model, Observables};
 use crate::numeric::{rough, short};
 use crate::options::Options;
 
@@ -20,11 +20,11 @@ pub const DENSER: f64 = 1.35;
 /// The share of an allowed error that coarse scales may take.
 const SCALE_SHARE: f64 = 0.5;
 
-pub struct Engine<'m> {
+pub struct Discretisation<'m> {
     pub frames: Frames<'m>,
     pub flows: FlowGraph,
-    pub survey: Survey,
-    pub ladder: Ladder,
+    pub costs: CostModel,
+    pub sequence: StepSequence,
     /// The step of the one pass that the user asked for, if any.
     pub fixed_step: Option<f64>,
     /// How close the nodes of coarse scales are, relative to what the scales ask.
@@ -32,21 +32,21 @@ pub struct Engine<'m> {
     pub stats: Stats,
 }
 
-impl<'m> Engine<'m> {
+impl<'m> Discretisation<'m> {
     /// Surveys a net and plans its steps. With no report `times`, it is for the long run.
-    pub fn new(model: &'m Model, watch: Watch, times: &[f64], options: &Options) -> Result<Self, Fault> {
+    pub fn new(model: &'m Model, observed: Observables, times: &[f64], options: &Options) -> Result<Self, Fault> {
         // With nothing to report after time zero, any step will do.
         let span = times.last().map_or(Span::LongRun, |&last| Span::Until(if last > 0.0 { last } else { 1.0 }));
-        let mut survey = Survey::new(model, &watch, span)?;
-        let first_time = times.iter().copied().find(|&time| time > 0.0).unwrap_or(survey.horizon);
-        let ladder = Ladder::new(survey.features.clone(), times, (survey.horizon / 12.0).min(first_time / 4.0));
+        let mut costs = CostModel::new(model, &observed, span)?;
+        let first_time = times.iter().copied().find(|&time| time > 0.0).unwrap_or(costs.horizon);
+        let sequence = StepSequence::new(costs.features.clone(), times, (costs.horizon / 12.0).min(first_time / 4.0));
         if options.clock_steps && (options.step.is_none() || times.is_empty()) {
             // The finest pass is what costs, and the tolerance says roughly how fine it will be.
             let refinement = (0.2 * options.tolerance.powf(-0.25)).max(2.0);
-            survey.choose_scales(options.step.unwrap_or_else(|| ladder.first(&survey) / refinement), options.tolerance);
+            costs.choose_scales(options.step.unwrap_or_else(|| sequence.first(&costs) / refinement), options.tolerance);
         }
-        let (frames, flows) = (survey.frames(model, watch)?, FlowGraph::default());
-        Ok(Self { frames, flows, survey, ladder, fixed_step: options.step, density: 1.0, stats: Stats::default() })
+        let (frames, flows) = (costs.frames(model, observed)?, FlowGraph::default());
+        Ok(Self { frames, flows, costs, sequence, fixed_step: options.step, density: 1.0, stats: Stats::default() })
     }
 
     /// Does one pass's `work` at a step, and takes note of the distributions that it met.
@@ -58,8 +58,8 @@ impl<'m> Engine<'m> {
         work: impl FnOnce(&mut Stepper) -> T,
     ) -> T {
         // At a step of the user's, every delay that is a multiple of it is on the grid, known beforehand or not.
-        let grid = Grid { period: self.fixed_step.or(self.ladder.grid.period), ..self.ladder.grid.clone() };
-        let nodes = self.survey.scales.iter().map(|scale| scale.0.nodes(step, density)).collect();
+        let grid = Grid { period: self.fixed_step.or(self.sequence.grid.period), ..self.sequence.grid.clone() };
+        let nodes = self.costs.scales.iter().map(|scale| scale.0.nodes(step, density)).collect();
         let mut stepper = Stepper::new(&mut self.frames, &mut self.flows, Lattice::new(step, grid, nodes), monitor);
         stepper.progress.proxels = self.stats.proxels;
         let result = work(&mut stepper);
@@ -71,7 +71,7 @@ impl<'m> Engine<'m> {
             ..self.stats
         };
         met.into_iter()
-            .for_each(|dist| self.ladder.features.add(dist, self.frames.program.dist(dist), self.survey.horizon));
+            .for_each(|dist| self.sequence.features.add(dist, self.frames.program.dist(dist), self.costs.horizon));
         result
     }
 
@@ -82,11 +82,11 @@ impl<'m> Engine<'m> {
         let changed = |scale: &Scale| {
             measured.is_none_or(|measured| step <= measured / 1.9 && count(scale, step) > 1.15 * count(scale, measured))
         };
-        step <= self.ladder.natural_step() * 1.001 && self.survey.scales.iter().any(|scale| changed(&scale.0))
+        step <= self.sequence.natural_step() * 1.001 && self.costs.scales.iter().any(|scale| changed(&scale.0))
     }
 
     /// If the `errors` from coarse scales, each with its channel, are too large, brings the nodes closer and
-    /// starts the ladder again. Returns by how much.
+    /// starts the sequence again. Returns by how much.
     pub fn densify(&mut self, errors: impl Iterator<Item = (usize, f64)>, allowed: &Allowed) -> Option<f64> {
         let excesses = errors
             .filter(|&(channel, _)| allowed.of(channel) > 0.0)
@@ -94,25 +94,25 @@ impl<'m> Engine<'m> {
         let ratio =
             (1.1 * excesses.reduce(f64::max).filter(|&excess| excess > 1.0)?.powf(1.0 / ORDER)).clamp(DENSER, 2.0);
         self.density *= ratio;
-        self.ladder.restart();
+        self.sequence.restart();
         Some(ratio)
     }
 
     pub fn blame(&self) -> Vec<String> {
-        let (program, horizon) = (&self.frames.program, self.survey.horizon);
+        let (program, horizon) = (&self.frames.program, self.costs.horizon);
         let mut causes: Vec<String> = blame::places(program).into_iter().collect();
-        let crowd = self.survey.crowd();
+        let crowd = self.costs.crowd();
         if crowd.len() > 2 {
             let names = join_names(crowd.iter().take(12).map(|&id| &program.model.transitions[id].name), "and");
             causes.push(format!(
                 "the clocks of {names} run at once, and each multiplies the work: make the least important exponential"
             ));
         }
-        if let Some((step, dist)) = self.ladder.features.finest.filter(|finest| horizon / finest.0 > 1e4) {
+        if let Some((step, dist)) = self.sequence.features.finest.filter(|finest| horizon / finest.0 > 1e4) {
             let (dist, step) = (program.dist(dist), rough(step, 2));
             causes.push(format!("`{dist}` needs steps below {step}, which is tiny beside the other times: make it `immediate` or exponential"));
         }
-        if self.ladder.grid.misses > 0 && self.ladder.has_begun() {
+        if self.sequence.grid.misses > 0 && self.sequence.has_begun() {
             causes.push(
                 "the fixed delays and range ends have no practical common divisor, which slows convergence: round them"
                     .into(),
@@ -125,7 +125,7 @@ impl<'m> Engine<'m> {
     /// The steps that the clocks would take, and the lowered program with at most `limit` markings.
     pub fn describe(self, limit: usize) -> Result<String, Fault> {
         let (program, step) =
-            (&self.frames.program, self.fixed_step.unwrap_or_else(|| self.ladder.first(&self.survey)));
+            (&self.frames.program, self.fixed_step.unwrap_or_else(|| self.sequence.first(&self.costs)));
         let mut text = if program.has_clocks() {
             format!("first step {}\n", short(step))
         } else {
@@ -141,7 +141,7 @@ impl<'m> Engine<'m> {
                 text += &format!("  {name}: an age for every step\n");
                 continue;
             };
-            let ages = self.survey.scales[usize::from(scale)].0.nodes(step, 1.0).ages;
+            let ages = self.costs.scales[usize::from(scale)].0.nodes(step, 1.0).ages;
             let gaps = || ages[1..].windows(2).map(|pair| pair[1] - pair[0]);
             let [narrow, wide, end] =
                 [gaps().fold(f64::INFINITY, f64::min), gaps().fold(0.0, f64::max), ages[ages.len() - 1]]

@@ -1,12 +1,12 @@
-//! The ladder of ever finer steps, and what the passes on it say about one value.
+//! The sequence of ever finer steps, and what the passes on it say about one value.
 //!
 //! Extrapolation trusts a series in the step, which holds only once the step resolves the model. A delay far
 //! shorter than the step can leave an error that no pass shows, so those cases are charged for here.
 
+use super::cost::CostModel;
 use super::extrapolate::{Extrapolator, Point, Prior};
 use super::grid::{CELLS, Features, Grid};
 use super::kernel::{FlowGraph, RESOLVED};
-use super::survey::Survey;
 use crate::engines::control::Estimate;
 
 /// A first pass that would cost more than this is preceded by rough ones, so that there is always some result.
@@ -14,7 +14,7 @@ const COSTLY: f64 = 3e8;
 /// Putting every corner on the grid is worth this cost for the third pass.
 const AFFORDABLE: f64 = 4e8;
 
-pub struct Ladder {
+pub struct StepSequence {
     pub features: Features,
     pub grid: Grid,
     times: Vec<f64>,
@@ -26,8 +26,8 @@ pub struct Ladder {
     last: Option<f64>,
 }
 
-/// Judges the values of the passes so far.
-pub struct Judge {
+/// Richardson extrapolation over the passes so far.
+pub struct Richardson {
     /// `None` while no series can be trusted.
     extrapolator: Option<Extrapolator>,
     /// How many of the last passes it reads.
@@ -36,37 +36,37 @@ pub struct Judge {
     pub stay: f64,
 }
 
-impl Ladder {
+impl StepSequence {
     pub fn new(features: Features, times: &[f64], coarsest: f64) -> Self {
         let grid = features.grid_for_step(coarsest);
         Self { features, grid, times: times.to_vec(), coarsest, parts: Vec::new(), last: None }
     }
 
-    /// The step that the ladder proper starts at, but for the corners.
+    /// The step that the sequence proper starts at, but for the corners.
     pub fn natural_step(&self) -> f64 {
         self.features.finest.map_or(self.coarsest, |finest| finest.0.min(self.coarsest))
     }
 
     /// The grid to start from, and the first step on it.
-    pub fn first(&self, survey: &Survey) -> f64 {
-        let grid = self.plan(self.natural_step(), survey);
+    pub fn first(&self, costs: &CostModel) -> f64 {
+        let grid = self.plan(self.natural_step(), costs);
         grid.unit / grid.parts(self.natural_step()) as f64
     }
 
-    fn plan(&self, step: f64, survey: &Survey) -> Grid {
-        let limit = AFFORDABLE.max(4.0 * survey.cost(step / 2.0));
+    fn plan(&self, step: f64, costs: &CostModel) -> Grid {
+        let limit = AFFORDABLE.max(4.0 * costs.cost(step / 2.0));
         self.features
-            .grid(&self.times, step, |period| period / CELLS as f64 >= step || survey.cost(period / 8.0) <= limit)
+            .grid(&self.times, step, |period| period / CELLS as f64 >= step || costs.cost(period / 8.0) <= limit)
     }
 
     /// Moves to the next step. Returns it, and whether earlier passes are on another grid and must be forgotten.
-    pub fn descend(&mut self, survey: &Survey) -> (f64, bool) {
+    pub fn next_step(&mut self, costs: &CostModel) -> (f64, bool) {
         let natural = self.natural_step();
         let rough = self.last.map_or(self.coarsest / 4.0, |last| last / 4.0);
         if !self.times.is_empty()
             && self.parts.len() <= 1
             && rough > 3.0 * natural
-            && survey.cost(self.first(survey)) > COSTLY
+            && costs.cost(self.first(costs)) > COSTLY
         {
             (self.grid, self.parts, self.last) = (self.features.grid_for_step(rough), Vec::new(), Some(rough));
             return (rough, true);
@@ -77,7 +77,7 @@ impl Ladder {
             None => natural,
             Some(&parts) => {
                 let step = self.grid.unit / parts as f64;
-                let order = (survey.cost(step / 2.0) / survey.cost(step)).log2().max(1.0);
+                let order = (costs.cost(step / 2.0) / costs.cost(step)).log2().max(1.0);
                 let ratio = if self.grid.misses > 0 || self.parts.len() > 6 {
                     1.4
                 } else {
@@ -86,7 +86,7 @@ impl Ladder {
                 (step / ratio).min(natural)
             }
         };
-        let planned = self.plan(target, survey);
+        let planned = self.plan(target, costs);
         let stale = self.features.misses(&self.grid) != self.grid.misses;
         let fresh = self.parts.is_empty() || stale || planned.misses == 0 && self.grid.misses > 0;
         if fresh {
@@ -108,8 +108,8 @@ impl Ladder {
         self.last = self.last.map(|last| last.min(self.natural_step()));
     }
 
-    /// The judge of passes at these `steps`, of which there is at least one.
-    pub fn judge(&self, steps: &[f64], flows: &FlowGraph) -> Judge {
+    /// The extrapolation from passes at these `steps`, of which there is at least one.
+    pub fn richardson(&self, steps: &[f64], flows: &FlowGraph) -> Richardson {
         let passes = steps.iter().filter(|&&step| step <= self.natural_step() * 1.001).count().max(1);
         let (steps, finest) = (&steps[steps.len() - passes..], steps[steps.len() - 1]);
         let unresolved = || flows.exits.values().filter(|exit| exit.rate * steps[passes.saturating_sub(2)] > RESOLVED);
@@ -122,12 +122,12 @@ impl Ladder {
         let prior = Prior { powers: &self.features.powers, on_grid: self.grid.misses == 0, rate };
         // An end that moves and moves back between two instants is never seen.
         let extrapolator = Extrapolator::new(steps, &prior).filter(|_| !unresolved().any(|exit| exit.moving_end));
-        Judge { extrapolator, passes, stay: unresolved().map(|exit| 1.0 / exit.rate).fold(0.0, f64::max) }
+        Richardson { extrapolator, passes, stay: unresolved().map(|exit| 1.0 / exit.rate).fold(0.0, f64::max) }
     }
 }
 
-impl Judge {
-    /// `points` are a value in each of the passes that the judge reads.
+impl Richardson {
+    /// `points` are a value in each of the passes that it reads.
     pub fn estimate(&self, points: &[Point]) -> Estimate {
         let (Some(extrapolator), [.., coarse, fine]) = (&self.extrapolator, points) else {
             return Estimate::new(points[points.len() - 1].value, f64::INFINITY);

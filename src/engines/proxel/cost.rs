@@ -7,7 +7,7 @@ use super::grid::Features;
 use super::scale::{MAX_NODES, Scale};
 use crate::lower::{DistId, Frames, Program, Timing};
 use crate::model::dist::Dist;
-use crate::model::{Fault, Model, TransitionId, Watch};
+use crate::model::{Fault, Model, Observables, TransitionId};
 
 /// How many markings and frames are looked at.
 const MARKINGS: usize = 2_000;
@@ -30,7 +30,7 @@ pub enum Span {
     LongRun,
 }
 
-pub struct Survey {
+pub struct CostModel {
     pub features: Features,
     /// Each layout, with the number of frames that have it.
     layouts: BTreeMap<Layout, usize>,
@@ -44,9 +44,9 @@ pub struct Survey {
     pub horizon: f64,
 }
 
-impl Survey {
-    pub fn new(model: &Model, watch: &Watch, span: Span) -> Result<Self, Fault> {
-        let mut frames = Frames::new(Program::new(model, watch.clone())?);
+impl CostModel {
+    pub fn new(model: &Model, observed: &Observables, span: Span) -> Result<Self, Fault> {
+        let mut frames = Frames::new(Program::new(model, observed.clone())?);
         frames.program.explore(MARKINGS);
         let mut layouts = BTreeMap::new();
         for frame in frames.survey(FRAMES)?.0 {
@@ -88,16 +88,16 @@ impl Survey {
             .iter()
             .map(|dists| dists.iter().map(|dist| dist.age_at_hazard(20.0)).fold(0.0, f64::max).min(horizon))
             .collect();
-        let mut survey = Self { features, layouts, reaches, dists, scales: Vec::new(), span, horizon };
+        let mut costs = Self { features, layouts, reaches, dists, scales: Vec::new(), span, horizon };
         for (id, plan) in program.clocks.iter().enumerate() {
             let known = plan.as_ref().is_some_and(|plan| {
                 !plan.may_be_fixed && (plan.dist.is_some() || program.is_complete() && seen[id].len() <= 40)
             });
-            if !known || survey.dists[id].iter().any(|dist| dist.support().1 < 2.0 * horizon) {
-                survey.dists[id].clear();
+            if !known || costs.dists[id].iter().any(|dist| dist.support().1 < 2.0 * horizon) {
+                costs.dists[id].clear();
             }
         }
-        Ok(survey)
+        Ok(costs)
     }
 
     /// About what one step costs, in proxels.
@@ -198,8 +198,8 @@ impl Survey {
     }
 
     /// The frames to solve on, whose clocks have the chosen scales.
-    pub fn frames<'m>(&self, model: &'m Model, watch: Watch) -> Result<Frames<'m>, Fault> {
-        let mut program = Program::new(model, watch)?;
+    pub fn frames<'m>(&self, model: &'m Model, observed: Observables) -> Result<Frames<'m>, Fault> {
+        let mut program = Program::new(model, observed)?;
         for (number, (_, clocks)) in (0..).zip(&self.scales) {
             clocks
                 .iter()

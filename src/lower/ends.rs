@@ -23,7 +23,7 @@ const LARGEST: i16 = 3;
 const MAX_LAGS: usize = 8;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Phases {
+pub struct Ends {
     clocks: usize,
     free: Vec<Column>,
     lags: Vec<Column>,
@@ -40,7 +40,7 @@ pub enum Row {
     Resumed(usize),
 }
 
-impl Phases {
+impl Ends {
     fn unit(&self, row: usize) -> Column {
         (0..=self.clocks).map(|other| i16::from(other == row)).collect()
     }
@@ -96,7 +96,7 @@ impl Phases {
         self.columns().for_each(|column| column[NOW] = column[clock + 1]);
     }
 
-    /// The phases of a new list of clocks.
+    /// The ends of a new list of clocks.
     pub fn select(&self, rows: &[Row]) -> Self {
         let select = |column: &Column| {
             let entries = rows.iter().map(|&row| match row {
@@ -115,7 +115,7 @@ impl Phases {
         }
     }
 
-    /// Brings the phases to their canonical form. `running` are the tracked clocks that are not paused.
+    /// Brings the ends to their canonical form. `running` are the tracked clocks that are not paused.
     pub fn normalise(&mut self, running: &[usize], any_paused: bool) {
         self.reduce();
         if !any_paused && !self.now_is_exact() && !running.iter().any(|&clock| self.is_exact(clock)) {
@@ -186,30 +186,30 @@ mod tests {
 
     #[test]
     fn a_timer_started_a_moment_later_ends_later() {
-        let mut phases = Phases::default().select(&[Row::Started]);
-        phases.advance();
-        let phases = phases.select(&[Row::Kept(0), Row::Started]);
-        assert_eq!(phases.order(0, 1), Some(Ordering::Less));
-        assert!(phases.is_exact(0) && !phases.is_exact(1));
+        let mut ends = Ends::default().select(&[Row::Started]);
+        ends.advance();
+        let ends = ends.select(&[Row::Kept(0), Row::Started]);
+        assert_eq!(ends.order(0, 1), Some(Ordering::Less));
+        assert!(ends.is_exact(0) && !ends.is_exact(1));
     }
 
     #[test]
     fn timers_started_in_different_instants_are_unrelated() {
-        let mut phases = Phases::default().select(&[Row::Started]);
-        phases.forget_now();
-        assert_eq!(phases.select(&[Row::Kept(0), Row::Started]).order(0, 1), None);
+        let mut ends = Ends::default().select(&[Row::Started]);
+        ends.forget_now();
+        assert_eq!(ends.select(&[Row::Kept(0), Row::Started]).order(0, 1), None);
     }
 
     #[test]
     fn a_pause_of_fixed_length_keeps_a_timer_exact() {
-        let mut phases = Phases::default().select(&[Row::Started]);
-        phases.forget_now();
-        phases = phases.select(&[Row::Paused(0), Row::Started]);
-        phases.forget_now();
-        phases.normalise(&[1], true);
-        phases.arrive(1);
-        phases = phases.select(&[Row::Resumed(0)]);
-        phases.normalise(&[0], false);
-        assert!(phases.is_exact(0));
+        let mut ends = Ends::default().select(&[Row::Started]);
+        ends.forget_now();
+        ends = ends.select(&[Row::Paused(0), Row::Started]);
+        ends.forget_now();
+        ends.normalise(&[1], true);
+        ends.arrive(1);
+        ends = ends.select(&[Row::Resumed(0)]);
+        ends.normalise(&[0], false);
+        assert!(ends.is_exact(0));
     }
 }
