@@ -67,7 +67,7 @@ impl Checker<'_> {
         &mut self,
         id: TransitionId,
         (count, span, scope): Request,
-        fits: &mut HashMap<String, Option<Arc<Fit>>>,
+        fits: &mut HashMap<(usize, Dist), Option<Arc<Fit>>>,
     ) -> Checked<()> {
         let transition = &self.model.transitions[id];
         let name = transition.name.clone();
@@ -92,7 +92,7 @@ impl Checker<'_> {
         if delay.is_exponential() {
             return Ok(());
         }
-        let key = format!("{count} {dist:?}");
+        let key = (count, dist.clone());
         self.spend(if fits.contains_key(&key) { 1 } else { WORK_PER_FIT }, scope, span)?;
         let Some(fit) = fits.entry(key).or_insert_with(|| Fit::new(dist, count).map(Arc::new)).clone() else {
             return self.fail(

@@ -11,13 +11,13 @@ pub type DistId = u32;
 #[derive(Default)]
 pub struct Dists {
     all: Vec<Dist>,
-    index: HashMap<String, DistId>,
+    index: HashMap<Dist, DistId>,
 }
 
 impl Dists {
     pub fn intern(&mut self, dist: Dist) -> DistId {
-        *self.index.entry(format!("{dist:?}")).or_insert_with(|| {
-            self.all.push(dist);
+        *self.index.entry(dist).or_insert_with_key(|dist| {
+            self.all.push(dist.clone());
             self.all.len() as DistId - 1
         })
     }

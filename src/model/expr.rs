@@ -1,15 +1,18 @@
 //! Checked expressions. Every value is an `f64`: types are gone, and a condition is 0 or 1.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use super::PlaceId;
 
-#[derive(Clone, Debug, PartialEq)]
+/// Two are equal if they are written alike. Comparing and hashing take no walk over what they share.
+#[derive(Clone, Debug)]
 pub struct Expr(Arc<Node>);
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug)]
 struct Node {
     kind: Kind,
+    hash: u64,
     size: u32,
     depth: u32,
     reads_marking: bool,
@@ -27,7 +30,7 @@ pub enum Kind {
     If(Expr, Expr, Expr),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
     Negate,
     Not,
@@ -39,7 +42,7 @@ pub enum Unary {
     Ln,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Binary {
     Add,
     Subtract,
@@ -106,7 +109,7 @@ impl Expr {
             reads_marking |= child.reads_marking;
             has_variable |= child.has_variable;
         }
-        Self(Arc::new(Node { kind, size, depth, reads_marking, has_variable }))
+        Self(Arc::new(Node { hash: kind.digest(), kind, size, depth, reads_marking, has_variable }))
     }
 
     pub fn constant(value: f64) -> Self {
@@ -244,8 +247,38 @@ impl Expr {
     }
 }
 
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        // NaN does not equal itself, but two undefined constants are written alike.
+        let undefined = self.as_constant().zip(other.as_constant()).is_some_and(|(a, b)| a.is_nan() && b.is_nan());
+        Arc::ptr_eq(&self.0, &other.0) || self.0.hash == other.0.hash && (undefined || self.kind() == other.kind())
+    }
+}
+
+impl Eq for Expr {}
+
+impl Hash for Expr {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.hash.hash(state);
+    }
+}
+
 impl Kind {
-    fn children(&self) -> impl Iterator<Item = &Expr> {
+    fn digest(&self) -> u64 {
+        let mut state = DefaultHasher::new();
+        std::mem::discriminant(self).hash(&mut state);
+        match self {
+            Self::Constant(value) => value.to_bits().hash(&mut state),
+            Self::Tokens(index) | Self::Variable(index) => index.hash(&mut state),
+            Self::Unary(op, _) => op.hash(&mut state),
+            Self::Binary(op, ..) => op.hash(&mut state),
+            Self::If(..) => {}
+        }
+        self.children().for_each(|child| child.hash(&mut state));
+        state.finish()
+    }
+
+    pub fn children(&self) -> impl Iterator<Item = &Expr> {
         let children = match self {
             Self::Constant(_) | Self::Tokens(_) | Self::Variable(_) => [None; 3],
             Self::Unary(_, a) => [Some(a), None, None],

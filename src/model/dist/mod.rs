@@ -3,6 +3,7 @@
 mod density;
 mod empirical;
 mod hazard;
+mod key;
 mod phase_type;
 mod pieces;
 mod tails;
