@@ -1,5 +1,6 @@
 //! What passes between the solvers and whoever runs them: budgets and progress one way, estimates the other.
 
+use super::estimate::Estimate;
 use crate::model::Fault;
 
 /// Why solving ended before the tolerance was reached.
@@ -62,24 +63,6 @@ impl From<Fault> for Halt {
 impl From<Stop> for Halt {
     fn from(stop: Stop) -> Self {
         Self::Stop(stop)
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Estimate {
-    /// NaN if there is none yet.
-    pub value: f64,
-    /// Infinite if it is not known.
-    pub error: f64,
-    /// The size of the curve nearby. A value that cannot be told from zero is judged against it.
-    pub nearby: f64,
-}
-
-impl Estimate {
-    pub const NONE: Self = Self::new(f64::NAN, f64::INFINITY);
-
-    pub const fn new(value: f64, error: f64) -> Self {
-        Self { value, error, nearby: 0.0 }
     }
 }
 

@@ -2,9 +2,13 @@
 
 use super::blame;
 use super::chain::{Chain, Generator, Jump};
-use super::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
+use super::control::{Allowed, Halt, Monitor, Progress, Solver, Stats};
+use super::estimate::{ErrorSources, Estimate};
 use super::loss::{DropBudget, sensitivity};
 use crate::lower::{MarkingId, Program, Timing};
+
+/// A chain has no curve around a value, so a zero is judged against this share of the terms that cancel in it.
+const NEARBY: f64 = 1e-6;
 
 pub struct Markov<'m> {
     program: Program<'m>,
@@ -153,7 +157,8 @@ impl Solver for Markov<'_> {
         let sensitivity = self.sensitivity(channel);
         // Terms of both signs can cancel, and then their rounding is large beside the value.
         let size = if self.program.has_both_signs(channel) { sensitivity } else { value.abs() };
-        Estimate { nearby: 1e-6 * size, ..Estimate::new(value, lost * sensitivity + rounding * size) }
+        let error = ErrorSources { truncation: lost * sensitivity, rounding: rounding * size, ..ErrorSources::NONE };
+        Estimate { value, error, nearby: NEARBY * size }
     }
 
     fn stats(&self) -> Stats {

@@ -4,6 +4,7 @@ mod blame;
 mod chain;
 pub mod classic;
 pub mod control;
+pub mod estimate;
 pub mod longrun;
 mod loss;
 pub mod markov;

@@ -4,6 +4,7 @@ mod refine;
 mod results;
 mod split;
 mod tasks;
+mod value;
 
 pub use refine::solve;
 pub use results::{Point, Results, Round, Series};

@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::split::Parts;
 use super::tasks::{self, Channels, Question, Task};
+use super::value::Value;
 use super::{Method, Options, Point, Results, Round, Series};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::engines::control::{Allowed, Estimate, Halt, Monitor, NEGLIGIBLE, Stats, Stop};
+use crate::engines::control::{Allowed, Halt, Monitor, NEGLIGIBLE, Stats, Stop};
 use crate::model::expr::Kind;
 use crate::model::interval::Interval;
 use crate::model::{Fault, Measure, Model, QuantityId, QuantityKind};
@@ -107,14 +108,14 @@ impl<'a> Driver<'a> {
         if self.model.quantities[quantity].kind == QuantityKind::Average { 1.0 / time } else { 1.0 }
     }
 
-    fn quantity(&self, quantity: QuantityId, time: usize) -> Estimate {
-        let Some(task) = self.task_of(quantity, time).map(|task| &self.tasks[task]) else { return Estimate::NONE };
-        let raw = task.solver.estimate(self.channels[&quantity].1, time.saturating_sub(task.times.start));
+    fn quantity(&self, quantity: QuantityId, time: usize) -> Value {
+        let Some(task) = self.task_of(quantity, time).map(|task| &self.tasks[task]) else { return Value::NONE };
+        let raw = Value::from(task.solver.estimate(self.channels[&quantity].1, time.saturating_sub(task.times.start)));
         match self.factor(quantity, self.times.get(time).copied().unwrap_or(1.0)) {
-            f64::INFINITY => Estimate::new(f64::NAN, 0.0),
+            f64::INFINITY => Value::new(f64::NAN, 0.0),
             factor => {
                 let Interval { low, high } = self.bounds[&quantity];
-                Estimate {
+                Value {
                     value: (factor * raw.value).clamp(low, high),
                     error: factor * raw.error,
                     nearby: factor * raw.nearby,
@@ -124,19 +125,19 @@ impl<'a> Driver<'a> {
     }
 
     /// A measure's value, with the error that comes from the quantities that `counts` accepts.
-    fn combine(&self, measure: &Measure, time: usize, counts: impl Fn(QuantityId) -> bool) -> Estimate {
+    fn combine(&self, measure: &Measure, time: usize, counts: impl Fn(QuantityId) -> bool) -> Value {
         if let Kind::Variable(quantity) = *measure.expr.kind() {
             let estimate = self.quantity(quantity, time);
-            return if counts(quantity) { estimate } else { Estimate { error: 0.0, ..estimate } };
+            return if counts(quantity) { estimate } else { Value { error: 0.0, ..estimate } };
         }
-        let parts: HashMap<QuantityId, Estimate> =
+        let parts: HashMap<QuantityId, Value> =
             measure.expr.variables().into_iter().map(|id| (id, self.quantity(id, time))).collect();
         let value = measure.expr.eval_with(&[], &|id| parts[&id].value);
         let range = |id: QuantityId| match parts[&id] {
-            Estimate { value, error, .. } if counts(id) => {
+            Value { value, error, .. } if counts(id) => {
                 Interval::new((value - error).max(self.bounds[&id].low), (value + error).min(self.bounds[&id].high))
             }
-            Estimate { value, .. } => Interval::exactly(value),
+            Value { value, .. } => Interval::exactly(value),
         };
         let Interval { low, high } = measure.expr.range(&|_| Interval::ANY, &range);
         let error = match parts.iter().filter(|part| counts(*part.0)).map(|part| part.1.error).fold(0.0, f64::max) {
@@ -154,7 +155,7 @@ impl<'a> Driver<'a> {
         let nearby = measure.expr.eval_with(&[], &|id| {
             parts[&id].value + if id % 2 == 0 { 1e-2 } else { 2e-2 } * parts[&id].nearby.max(parts[&id].value.abs())
         });
-        Estimate { value, error, nearby: if nearby.is_finite() { nearby.abs() } else { 0.0 } }
+        Value { value, error, nearby: if nearby.is_finite() { nearby.abs() } else { 0.0 } }
     }
 
     fn time_count(&self, measure: &Measure) -> usize {
@@ -162,9 +163,9 @@ impl<'a> Driver<'a> {
     }
 
     /// The error that each of a measure's values may have.
-    fn target(&self, estimates: &[Estimate]) -> f64 {
+    fn target(&self, estimates: &[Value]) -> f64 {
         let largest =
-            |size: fn(&Estimate) -> f64| estimates.iter().map(size).filter(|size| size.is_finite()).fold(0.0, f64::max);
+            |size: fn(&Value) -> f64| estimates.iter().map(size).filter(|size| size.is_finite()).fold(0.0, f64::max);
         let is_zero =
             estimates.iter().all(|estimate| estimate.value.abs() <= estimate.error && estimate.error.is_finite());
         self.options.tolerance
@@ -182,11 +183,11 @@ impl<'a> Driver<'a> {
         let mut needs = Needs { tasks: self.tasks.iter().map(blank).collect(), worst: 0.0 };
         for measure in self.measures {
             let quantities = measure.expr.variables();
-            let estimates: Vec<Estimate> =
+            let estimates: Vec<Value> =
                 (0..self.time_count(measure)).map(|time| self.combine(measure, time, |_| true)).collect();
             let target = self.target(&estimates);
             for &quantity in &quantities {
-                let own: Vec<Estimate> = (0..estimates.len()).map(|time| self.quantity(quantity, time)).collect();
+                let own: Vec<Value> = (0..estimates.len()).map(|time| self.quantity(quantity, time)).collect();
                 let own_target = self.target(&own);
                 for (time, (whole, own)) in estimates.iter().zip(&own).enumerate() {
                     let Some(task) = self.task_of(quantity, time) else { continue };
@@ -212,15 +213,16 @@ impl<'a> Driver<'a> {
             .filter(|(task, _)| self.options.markings && task.topic.0 == Question::OverTime)
         {
             let channels = task.channels..task.channels + task.solver.stats().markings;
-            let errors = channels
-                .flat_map(|channel| (0..task.times.len()).map(move |time| task.solver.estimate(channel, time).error));
+            let errors = channels.flat_map(|channel| {
+                (0..task.times.len()).map(move |time| task.solver.estimate(channel, time).error.total())
+            });
             let excess = errors.fold(0.0, f64::max) / self.options.tolerance;
             (need.0, needs.worst) = (need.0 || excess > 1.0, needs.worst.max(excess));
         }
         needs
     }
 
-    fn point(&self, time: Option<f64>, estimate: Estimate) -> Point {
+    fn point(&self, time: Option<f64>, estimate: Value) -> Point {
         let known = estimate.error.is_finite()
             && !estimate.value.is_nan()
             && (self.options.step.is_none() || self.options.method == Method::Classic);
@@ -257,19 +259,20 @@ impl<'a> Driver<'a> {
     }
 
     fn marking_series(&self) -> Vec<Series> {
-        let (mut found, lost) = (BTreeMap::<Vec<u32>, Vec<Estimate>>::new(), self.stats().lost_mass);
+        let (mut found, lost) = (BTreeMap::<Vec<u32>, Vec<Value>>::new(), self.stats().lost_mass);
         for task in self.tasks.iter().filter(|task| self.options.markings && task.topic.0 == Question::OverTime) {
             for (channel, tokens) in (task.channels..).zip(task.solver.markings()) {
                 // A marking has a channel for each combination of its delays' phases.
-                let estimates = found.entry(tokens).or_insert_with(|| vec![Estimate::new(0.0, lost); self.times.len()]);
+                let estimates = found.entry(tokens).or_insert_with(|| vec![Value::new(0.0, lost); self.times.len()]);
                 for time in task.times.clone() {
-                    let (sum, own) = (estimates[time], task.solver.estimate(channel, time - task.times.start));
-                    estimates[time] = Estimate::new((sum.value + own.value).clamp(0.0, 1.0), sum.error + own.error);
+                    let (sum, own) =
+                        (estimates[time], Value::from(task.solver.estimate(channel, time - task.times.start)));
+                    estimates[time] = Value::new((sum.value + own.value).clamp(0.0, 1.0), sum.error + own.error);
                 }
             }
         }
         let reached = found.into_iter().filter(|(_, estimates)| estimates.iter().any(|estimate| estimate.value > 0.0));
-        let series = |(tokens, estimates): (Vec<u32>, Vec<Estimate>)| {
+        let series = |(tokens, estimates): (Vec<u32>, Vec<Value>)| {
             let points =
                 self.times.iter().zip(estimates).map(|(&time, estimate)| self.point(Some(time), estimate)).collect();
             Series { name: self.model.describe(&tokens), doc: String::new(), points, curve: Vec::new() }

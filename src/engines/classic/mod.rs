@@ -14,7 +14,8 @@ mod steps;
 mod variable;
 
 use super::blame;
-use super::control::{Allowed, Estimate, Halt, Monitor, Solver, Stats};
+use super::control::{Allowed, Halt, Monitor, Solver, Stats};
+use super::estimate::{ErrorSources, Estimate};
 use crate::lower::Program;
 use crate::options::Options;
 use crate::options::classic::{Criterion, Integration, Settings};
@@ -83,8 +84,10 @@ impl Solver for Classic<'_> {
     fn estimate(&self, channel: usize, time: usize) -> Estimate {
         match self.records.iter().map(|record| record.value(channel, time)).collect::<Vec<_>>()[..] {
             // The difference is about the error of the finer pass, and usually far more than that of the result.
-            [coarse, fine] if !fine.is_nan() => Estimate::new(2.0 * fine - coarse, (fine - coarse).abs()),
-            [only, ..] => Estimate::new(only, f64::INFINITY),
+            [coarse, fine] if !fine.is_nan() => {
+                Estimate::new(2.0 * fine - coarse, ErrorSources { step: (fine - coarse).abs(), ..ErrorSources::NONE })
+            }
+            [only, ..] => Estimate::without_error(only),
             [] => Estimate::NONE,
         }
     }

@@ -8,7 +8,8 @@ mod iterate;
 pub mod system;
 
 use super::blame;
-use super::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
+use super::control::{Allowed, Halt, Monitor, Progress, Solver, Stats};
+use super::estimate::{ErrorSources, Estimate};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::{MarkingId, Program, Timing};
 use crate::model::{Fault, QuantityKind};
@@ -244,7 +245,12 @@ impl Solver for MarkovLimit<'_> {
 
     fn estimate(&self, channel: usize, _: usize) -> Estimate {
         self.reading.as_ref().map_or(Estimate::NONE, |reading| {
-            Estimate::new(reading.values[channel], reading.from_cut[channel] + reading.noise[channel])
+            let error = ErrorSources {
+                truncation: reading.from_cut[channel],
+                rounding: reading.noise[channel],
+                ..ErrorSources::NONE
+            };
+            Estimate::new(reading.values[channel], error)
         })
     }
 

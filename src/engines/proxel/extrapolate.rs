@@ -15,6 +15,8 @@
 //! passes, and the error is a far quantile of the mixture. The usual estimate, the change from leaving out one
 //! pass, vanishes by chance for several values in a hundred. This one does not.
 
+use crate::engines::estimate::{ErrorSources, Estimate};
+
 /// The fewest passes that give an error, and the most that are read.
 pub const FEWEST: usize = 3;
 pub const MOST: usize = 7;
@@ -158,12 +160,12 @@ impl Extrapolator {
     }
 
     /// The value at step zero, and its error.
-    pub fn apply(&self, points: &[Point]) -> (f64, f64) {
+    pub fn apply(&self, points: &[Point]) -> Estimate {
         let (last, freedom) = (points[points.len() - 1].value, points.len() - 1);
         let noise = points.iter().map(|point| point.noise).fold(0.0, f64::max);
         let size = points.iter().map(|point| (point.value - last).abs()).fold(0.0, f64::max);
         if size <= noise || !size.is_finite() {
-            return (last, noise + size);
+            return Estimate::new(last, ErrorSources { step: size, truncation: noise, ..ErrorSources::NONE });
         }
         let differences: Vec<f64> = points[..freedom].iter().map(|point| (point.value - last) / size).collect();
         let law = |hypothesis: &Hypothesis| {
@@ -195,7 +197,8 @@ impl Extrapolator {
             let middle = (low + high) / 2.0;
             if outside(middle.exp()) > RISK { (middle, high) } else { (low, middle) }
         });
-        (last + size * centre, size * log_error.1.exp() + gain * noise)
+        let error = ErrorSources { step: size * log_error.1.exp(), truncation: gain * noise, ..ErrorSources::NONE };
+        Estimate::new(last + size * centre, error)
     }
 }
 
@@ -228,7 +231,8 @@ mod tests {
     fn extrapolated(powers: &[f64], value: impl Fn(f64) -> f64) -> (f64, f64) {
         let steps = [0.25, 0.2, 0.125, 0.1, 0.0625];
         let extrapolator = Extrapolator::new(&steps, &Prior { powers, on_grid: true, rate: 0.0 }).unwrap();
-        extrapolator.apply(&steps.map(|step| Point { step, value: value(step), noise: 0.0 }))
+        let found = extrapolator.apply(&steps.map(|step| Point { step, value: value(step), noise: 0.0 }));
+        (found.value, found.error.total())
     }
 
     #[test]

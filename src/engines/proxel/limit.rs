@@ -8,7 +8,8 @@ use super::discretisation::{DENSER, Discretisation, scale_error};
 use super::extrapolate::{MOST, Point};
 use super::pass::at;
 use super::step::Stepper;
-use crate::engines::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
+use crate::engines::control::{Allowed, Halt, Monitor, Progress, Solver, Stats};
+use crate::engines::estimate::Estimate;
 use crate::engines::longrun::system::{AT_OLDEST, CHANNELS, DOUBT, Row, START, System, TARGET};
 use crate::engines::longrun::{self, Cut, Reading};
 use crate::lower::FrameId;
@@ -193,13 +194,11 @@ impl<'m> LongRun<'m> {
             let points: Vec<Point> = self.readings.iter().map(point).collect();
             if matches!(points[..], [.., a, b] if [a, b].iter().all(|point| point.value.is_infinite() && point.noise == 0.0))
             {
-                return Estimate::new(f64::INFINITY, 0.0);
+                return Estimate::exact(f64::INFINITY);
             }
-            let estimate = richardson.estimate(&points[points.len() - richardson.passes..]);
-            Estimate {
-                error: estimate.error + self.scale_error.as_ref().map_or(0.0, |measured| measured.1[channel]),
-                ..estimate
-            }
+            let mut estimate = richardson.estimate(&points[points.len() - richardson.passes..]);
+            estimate.error.coarse_scales = self.scale_error.as_ref().map_or(0.0, |measured| measured.1[channel]);
+            estimate
         };
         self.estimates = (0..self.discrete.frames.program.observed.channels.len()).map(estimate).collect();
         self.discrete.stats.step = steps.last().copied();

@@ -7,7 +7,7 @@ use super::cost::CostModel;
 use super::extrapolate::{Extrapolator, Point, Prior};
 use super::grid::{CELLS, Features, Grid};
 use super::kernel::{FlowGraph, RESOLVED};
-use crate::engines::control::Estimate;
+use crate::engines::estimate::Estimate;
 
 /// A first pass that would cost more than this is preceded by rough ones, so that there is always some result.
 const COSTLY: f64 = 3e8;
@@ -130,13 +130,12 @@ impl Richardson {
     /// `points` are a value in each of the passes that it reads.
     pub fn estimate(&self, points: &[Point]) -> Estimate {
         let (Some(extrapolator), [.., coarse, fine]) = (&self.extrapolator, points) else {
-            return Estimate::new(points[points.len() - 1].value, f64::INFINITY);
+            return Estimate::without_error(points[points.len() - 1].value);
         };
-        let (value, error) = extrapolator.apply(points);
+        let mut estimate = extrapolator.apply(points);
         // The grid stretches a short stay to a share of the step, so extrapolation removes the stay altogether.
         let slope = ((coarse.value - fine.value) / (coarse.step - fine.step)).abs();
-        Some(Estimate::new(value, error + 4.0 * self.stay * slope))
-            .filter(|estimate| !estimate.error.is_nan())
-            .unwrap_or(Estimate::new(fine.value, f64::INFINITY))
+        estimate.error.short_stays = 4.0 * self.stay * slope;
+        if estimate.error.total().is_nan() { Estimate::without_error(fine.value) } else { estimate }
     }
 }

@@ -5,7 +5,8 @@ use super::extrapolate::{MOST, Point};
 use super::pass::{self, Trace, at};
 use super::readout::{Reading, Readout, width};
 
-use crate::engines::control::{Allowed, Estimate, Halt, Monitor, Solver, Stats, Stop};
+use crate::engines::control::{Allowed, Halt, Monitor, Solver, Stats, Stop};
+use crate::engines::estimate::{ErrorSources, Estimate};
 use crate::engines::loss::{DropBudget, sensitivity};
 use crate::model::{Fault, Model, Observables};
 use crate::options::Options;
@@ -135,7 +136,7 @@ impl<'m> Transient<'m> {
         for (index, &time) in self.times.iter().enumerate() {
             if time == 0.0 {
                 self.estimates[index] =
-                    (0..sensitivities.len()).map(|channel| Estimate::new(at(&last.initial, channel), 0.0)).collect();
+                    (0..sensitivities.len()).map(|channel| Estimate::exact(at(&last.initial, channel))).collect();
                 continue;
             }
             let (width, markings) =
@@ -158,19 +159,19 @@ impl<'m> Transient<'m> {
                         noise: trace.lost * sensitivities[channel] + rounding,
                     }
                 };
-                let (Estimate { value, error, .. }, latest) = (
-                    richardson.estimate(&traces.iter().zip(&readings).map(point).collect::<Vec<_>>()),
-                    readings[richardson.passes - 1],
-                );
-                let doubt = last.doubt * sensitivity(program, channel, time, 1.0).max(2.0 * latest.nearby);
-                let from_scales = self.scale_error.as_ref().map_or(0.0, |measured| at(&measured.1[index], channel));
+                let Estimate { value, error, .. } =
+                    richardson.estimate(&traces.iter().zip(&readings).map(point).collect::<Vec<_>>());
+                let latest = readings[richardson.passes - 1];
+                let undecided_mass = last.doubt * sensitivity(program, channel, time, 1.0).max(2.0 * latest.nearby);
+                let coarse_scales = self.scale_error.as_ref().map_or(0.0, |measured| at(&measured.1[index], channel));
                 let absent = !program.is_cumulative(channel)
                     && readings.iter().rev().take(2).all(|reading| reading.absent)
                     && grid.misses == 0;
+                let truncation = last.lost * sensitivities[channel];
                 let (value, error) = match error {
-                    _ if in_layer || error.is_infinite() => (value, f64::INFINITY),
-                    _ if absent => (0.0, last.lost * sensitivities[channel] + doubt),
-                    _ => (value, error + from_scales + doubt + latest.irregular),
+                    _ if in_layer || error.total().is_infinite() => (value, ErrorSources::UNKNOWN),
+                    _ if absent => (0.0, ErrorSources { truncation, undecided_mass, ..ErrorSources::NONE }),
+                    _ => (value, ErrorSources { coarse_scales, undecided_mass, readout: latest.irregular, ..error }),
                 };
                 Estimate { value, error, nearby: latest.nearby }
             };
@@ -179,7 +180,7 @@ impl<'m> Transient<'m> {
             for (new, old) in self.estimates[index]
                 .iter_mut()
                 .zip(old)
-                .filter(|(new, old)| new.error.is_infinite() && old.error.is_finite())
+                .filter(|(new, old)| new.error.total().is_infinite() && old.error.total().is_finite())
             {
                 *new = old;
             }

@@ -16,7 +16,8 @@ mod walk;
 use rand::SeedableRng;
 use rayon::prelude::*;
 
-use super::control::{Allowed, Estimate, Halt, Monitor, Progress, Solver, Stats};
+use super::control::{Allowed, Halt, Monitor, Progress, Solver, Stats};
+use super::estimate::{ErrorSources, Estimate};
 use crate::model::{Model, Observables};
 use crate::options::Options;
 use observe::{Goal, Moments, Observer, Sums};
@@ -127,7 +128,7 @@ impl<'m> Simulator<'m> {
         let estimates = (0..self.sums.moments.len())
             .flat_map(|time| (0..self.observed.channels.len()).map(move |channel| (channel, time)));
         let excess = estimates
-            .map(|(channel, time)| self.estimate(channel, time).error / allowed.of(channel))
+            .map(|(channel, time)| self.estimate(channel, time).error.total() / allowed.of(channel))
             .fold(1.0, f64::max);
         let needed = self.runs as f64 * (1.05 * excess * excess - 1.0).clamp(0.1, 3.0);
         let per_run = 1.0 + self.firings as f64 / self.runs as f64;
@@ -187,10 +188,11 @@ impl Solver for Simulator<'_> {
             return Estimate::NONE;
         };
         if moments.has_infinity() {
-            return Estimate::new(f64::INFINITY, 0.0);
+            return Estimate::exact(f64::INFINITY);
         }
         let drift = if let Goal::Windows(_) = self.goal { self.sums.moments[1][channel].mean.abs() } else { 0.0 };
-        Estimate::new(moments.mean, moments.error(self.unseen(channel, time)) + drift)
+        let sampling = moments.error(self.unseen(channel, time));
+        Estimate::new(moments.mean, ErrorSources { sampling, warm_up: drift, ..ErrorSources::NONE })
     }
 
     fn stats(&self) -> Stats {
