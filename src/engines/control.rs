@@ -1,6 +1,5 @@
-//! What passes between the solvers and whoever runs them: budgets and progress one way, estimates the other.
+//! What passes between the solvers and whoever runs them: budgets and progress one way, the work done the other.
 
-use super::estimate::Estimate;
 use crate::model::Fault;
 
 /// Why solving ended before the tolerance was reached.
@@ -81,30 +80,6 @@ pub struct Stats {
     /// The histories simulated, and the firings in them.
     pub runs: u64,
     pub firings: u64,
-}
-
-/// Computes some channels of one program, a little better each time it is asked.
-pub trait Solver {
-    /// Works toward an absolute error of `allowed[channel]`. Returns false if it can do no better.
-    fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt>;
-
-    /// The best estimate so far at the report time number `time`. A timeless channel ignores the time.
-    fn estimate(&self, channel: usize, time: usize) -> Estimate;
-
-    fn stats(&self) -> Stats;
-
-    /// Rough values of every channel at many times, for plots.
-    fn curve(&self) -> &[(f64, Vec<f64>)] {
-        &[]
-    }
-
-    /// The marking of each marking channel.
-    fn markings(&self) -> Vec<Vec<u32>> {
-        Vec::new()
-    }
-
-    /// What makes the model costly, in the modeller's terms.
-    fn blame(&self) -> Vec<String>;
 }
 
 /// The absolute error that each channel may have.

@@ -2,15 +2,42 @@
 
 use super::blame;
 use super::chain::{Chain, Generator, Jump};
-use super::control::{Allowed, Halt, Monitor, Progress, Solver, Stats};
+use super::control::{Allowed, Halt, Monitor, Progress, Stats};
 use super::estimate::{ErrorSources, Estimate};
+use super::longrun::MarkovLimit;
 use super::loss::{DropBudget, sensitivity};
+use super::{Engine, Offer, Problem, Solver};
 use crate::lower::{MarkingId, Program, Timing};
+use crate::model::Fault;
+use crate::options::Options;
 
+/// How many points a chain is solved at for plots.
+const CURVE_POINTS: usize = 100;
 /// A chain has no curve around a value, so a zero is judged against this share of the terms that cancel in it.
 const NEARBY: f64 = 1e-6;
 
-pub struct Markov<'m> {
+/// Answers any question about a net that has no clocks, or only clocks that are a few exponential stages.
+pub struct Markov;
+
+impl Engine for Markov {
+    fn name(&self) -> &'static str {
+        "markov"
+    }
+
+    fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
+        let stages = options.exact_stages && options.seeks_tolerance();
+        let program = Program::with_erlangs(problem.model, problem.observed.clone(), stages)?;
+        Ok(match problem.times {
+            _ if program.has_clocks() => Offer::Declined("some delays are not exponential"),
+            Some(times) => {
+                Offer::whole(problem, OverTime::new(program, times, if options.curves { CURVE_POINTS } else { 0 }))
+            }
+            None => Offer::whole(problem, MarkovLimit::new(program)),
+        })
+    }
+}
+
+struct OverTime<'m> {
     program: Program<'m>,
     chain: Chain,
     times: Vec<f64>,
@@ -55,8 +82,8 @@ impl Generator for Markings<'_, '_> {
     }
 }
 
-impl<'m> Markov<'m> {
-    pub fn new(program: Program<'m>, times: &[f64], curve_points: usize) -> Self {
+impl<'m> OverTime<'m> {
+    fn new(program: Program<'m>, times: &[f64], curve_points: usize) -> Self {
         let (results, curve) = (Vec::new(), Vec::new());
         Self {
             program,
@@ -138,7 +165,7 @@ impl<'m> Markov<'m> {
     }
 }
 
-impl Solver for Markov<'_> {
+impl Solver for OverTime<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
         let sensitivities: Vec<f64> =
             (0..self.program.channel_count()).map(|channel| self.sensitivity(channel)).collect();

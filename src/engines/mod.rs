@@ -1,12 +1,73 @@
-//! The ways to solve a net, one folder each, and what they share.
+//! The ways to solve a net. They are peers behind [`Engine`], and none knows who chooses among them.
 
 mod blame;
 mod chain;
 pub mod classic;
 pub mod control;
 pub mod estimate;
-pub mod longrun;
+mod longrun;
 mod loss;
 pub mod markov;
 pub mod proxel;
 pub mod simulate;
+
+use std::ops::Range;
+
+use crate::model::{Fault, Model, Observables};
+use crate::options::Options;
+use control::{Allowed, Halt, Monitor, Stats};
+use estimate::Estimate;
+
+/// What an engine is asked.
+#[derive(Clone)]
+pub struct Problem<'m> {
+    pub model: &'m Model,
+    pub observed: Observables,
+    /// The report times. With none it is the long run: a mean time if the observation stops, and averages if not.
+    pub times: Option<&'m [f64]>,
+}
+
+pub trait Engine: Sync {
+    /// As the results give it.
+    fn name(&self) -> &'static str;
+
+    /// Takes a quick look at a problem, and says whether it can answer it.
+    fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault>;
+}
+
+pub enum Offer<'m> {
+    /// With the reason.
+    Declined(&'static str),
+    /// Solvers that have not started, each with the numbers of the report times that it covers.
+    Solvers(Vec<(Box<dyn Solver + 'm>, Range<usize>)>),
+}
+
+impl<'m> Offer<'m> {
+    fn whole(problem: &Problem, solver: impl Solver + 'm) -> Self {
+        Self::Solvers(vec![(Box::new(solver), 0..problem.times.map_or(1, <[f64]>::len))])
+    }
+}
+
+/// Computes some channels of one program, a little better each time it is asked.
+pub trait Solver {
+    /// Works toward an absolute error of `allowed[channel]`. Returns false if it can do no better.
+    fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt>;
+
+    /// The best estimate so far at the report time number `time`. A timeless channel ignores the time.
+    fn estimate(&self, channel: usize, time: usize) -> Estimate;
+
+    fn stats(&self) -> Stats;
+
+    /// Rough values of every channel at many times, for plots.
+    fn curve(&self) -> &[(f64, Vec<f64>)] {
+        &[]
+    }
+
+    /// The marking of each marking channel.
+    fn markings(&self) -> Vec<Vec<u32>> {
+        Vec::new()
+    }
+
+    /// What makes the model costly, in the modeller's terms.
+    fn blame(&self) -> Vec<String>;
+}

@@ -1,9 +1,14 @@
 //! A checked model to results: the questions that its measures ask, and the refinement of their answers.
 
+mod answers;
+mod needs;
+mod plan;
+mod question;
 mod refine;
 mod results;
+mod series;
 mod split;
-mod tasks;
+mod task;
 mod value;
 
 pub use refine::solve;

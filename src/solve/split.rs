@@ -7,7 +7,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::tasks::Question;
+use super::question::Question;
 use super::{Method, Options};
 use crate::lower::Program;
 use crate::model::expr::{Binary, Expr};

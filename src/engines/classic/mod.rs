@@ -14,9 +14,11 @@ mod steps;
 mod variable;
 
 use super::blame;
-use super::control::{Allowed, Halt, Monitor, Solver, Stats};
+use super::control::{Allowed, Halt, Monitor, Stats};
 use super::estimate::{ErrorSources, Estimate};
+use super::{Engine, Offer, Problem, Solver};
 use crate::lower::Program;
+use crate::model::Fault;
 use crate::options::Options;
 use crate::options::classic::{Criterion, Integration, Settings};
 
@@ -50,7 +52,27 @@ impl Record {
     }
 }
 
-pub struct Classic<'m> {
+/// Answers questions over time, at the step that it is given or picks.
+pub struct Classic;
+
+impl Engine for Classic {
+    fn name(&self) -> &'static str {
+        "classic"
+    }
+
+    fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
+        let Some(times) = problem.times else {
+            return Ok(Offer::Declined("the papers have no method for the long run"));
+        };
+        let program = Program::new(problem.model, problem.observed.clone())?;
+        Ok(Offer::whole(
+            problem,
+            Passes { program, times: times.to_vec(), options: options.clone(), records: Vec::new() },
+        ))
+    }
+}
+
+struct Passes<'m> {
     program: Program<'m>,
     times: Vec<f64>,
     options: Options,
@@ -58,13 +80,7 @@ pub struct Classic<'m> {
     records: Vec<Record>,
 }
 
-impl<'m> Classic<'m> {
-    pub fn new(program: Program<'m>, times: &[f64], options: &Options) -> Self {
-        Self { program, times: times.to_vec(), options: options.clone(), records: Vec::new() }
-    }
-}
-
-impl Solver for Classic<'_> {
+impl Solver for Passes<'_> {
     fn refine(&mut self, _: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
         let (settings, times) = (&self.options.classic, &self.times[..]);
         let plan = steps::Plan::new(&mut self.program, times[times.len() - 1], &self.options);

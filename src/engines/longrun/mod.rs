@@ -7,8 +7,9 @@
 mod iterate;
 pub mod system;
 
+use super::Solver;
 use super::blame;
-use super::control::{Allowed, Halt, Monitor, Progress, Solver, Stats};
+use super::control::{Allowed, Halt, Monitor, Progress, Stats};
 use super::estimate::{ErrorSources, Estimate};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::{MarkingId, Program, Timing};

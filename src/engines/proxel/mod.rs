@@ -1,4 +1,4 @@
-//! The default solver: proxels on a grid of instants, second order in the step, extrapolated to step zero.
+//! Proxels on a grid of instants, second order in the step, extrapolated to step zero.
 //!
 //! A proxel is the probability of one marking with one age for each running or paused clock (Lazarova-Molnar
 //! and Horton, 2003). We keep that state and replace the papers' first-order update, hazard × step with one
@@ -22,5 +22,41 @@ mod step;
 mod transient;
 
 pub use discretisation::Discretisation;
-pub use limit::LongRun;
-pub use transient::Transient;
+use limit::LongRun;
+use transient::Transient;
+
+use super::{Engine, Offer, Problem, Solver};
+use crate::model::Fault;
+use crate::options::{Method, Options};
+
+/// Report times this far apart get passes of their own, so that an early one does not force a small step on all.
+const SPREAD: f64 = 40.0;
+
+/// Answers any question, at a cost that each further clock multiplies.
+pub struct Proxels;
+
+impl Engine for Proxels {
+    fn name(&self) -> &'static str {
+        "proxel"
+    }
+
+    fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
+        let Problem { model, observed, times } = problem;
+        let Some(times) = times else {
+            // A step that was given to the classic method is not meant for this one.
+            let step = options.step.filter(|_| options.method != Method::Classic);
+            let solver = LongRun::new(model, observed.clone(), &Options { step, ..options.clone() })?;
+            return Ok(Offer::whole(problem, solver));
+        };
+        let mut solvers = Vec::new();
+        let mut end = times.len();
+        while end > 0 {
+            let apart = times[..end].partition_point(|&time| options.step.is_none() && time * SPREAD < times[end - 1]);
+            let start = if apart == 1 && times[0] == 0.0 { 0 } else { apart };
+            let solver = Transient::new(model, observed.clone(), &times[start..end], options)?;
+            solvers.push((Box::new(solver) as Box<dyn Solver>, start..end));
+            end = start;
+        }
+        Ok(Offer::Solvers(solvers))
+    }
+}

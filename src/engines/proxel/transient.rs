@@ -5,7 +5,8 @@ use super::extrapolate::{MOST, Point};
 use super::pass::{self, Trace, at};
 use super::readout::{Reading, Readout, width};
 
-use crate::engines::control::{Allowed, Halt, Monitor, Solver, Stats, Stop};
+use crate::engines::Solver;
+use crate::engines::control::{Allowed, Halt, Monitor, Stats, Stop};
 use crate::engines::estimate::{ErrorSources, Estimate};
 use crate::engines::loss::{DropBudget, sensitivity};
 use crate::model::{Fault, Model, Observables};

@@ -16,9 +16,10 @@ mod walk;
 use rand::SeedableRng;
 use rayon::prelude::*;
 
-use super::control::{Allowed, Halt, Monitor, Progress, Solver, Stats};
+use super::control::{Allowed, Halt, Monitor, Progress, Stats};
 use super::estimate::{ErrorSources, Estimate};
-use crate::model::{Model, Observables};
+use super::{Engine, Offer, Problem, Solver};
+use crate::model::{Fault, Model, Observables};
 use crate::options::Options;
 use observe::{Goal, Moments, Observer, Sums};
 use sample::Random;
@@ -31,7 +32,20 @@ const MOST_FIRINGS: f64 = 2e7;
 /// The first window starts after about this many firings.
 const WARM_UP: u64 = 100;
 
-pub struct Simulator<'m> {
+/// Answers any question, but sees no rare event.
+pub struct Simulation;
+
+impl Engine for Simulation {
+    fn name(&self) -> &'static str {
+        "simulate"
+    }
+
+    fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
+        Ok(Offer::whole(problem, Simulator::new(problem.model, problem.observed.clone(), problem.times, options)))
+    }
+}
+
+struct Simulator<'m> {
     model: &'m Model,
     observed: Observables,
     rules: Vec<Rule<'m>>,
@@ -48,7 +62,7 @@ pub struct Simulator<'m> {
 
 impl<'m> Simulator<'m> {
     /// With no `times`, it is for the long run: a mean time if the observation stops, and averages if not.
-    pub fn new(model: &'m Model, observed: Observables, times: Option<&[f64]>, options: &Options) -> Self {
+    fn new(model: &'m Model, observed: Observables, times: Option<&[f64]>, options: &Options) -> Self {
         let goal = times.map_or(if observed.stop.is_some() { Goal::Target } else { Goal::Windows(0.0) }, |times| {
             Goal::Times(times.to_vec())
         });

@@ -1,0 +1,115 @@
+//! What the tasks say so far about each quantity, and the arithmetic that makes measures of that.
+
+use std::collections::HashMap;
+
+use super::split::Parts;
+use super::task::{self, Address, Task};
+use super::value::Value;
+use crate::engines::control::{NEGLIGIBLE, Stats};
+use crate::model::expr::Kind;
+use crate::model::interval::Interval;
+use crate::model::{Measure, Model, QuantityId, QuantityKind};
+use crate::options::Options;
+
+/// To find the size of a measure whose terms cancel, its quantities are moved by these shares of themselves in turn.
+/// The shares differ so that a difference of two equal quantities does not stay zero.
+const NUDGES: [f64; 2] = [1e-2, 2e-2];
+
+pub struct Answers<'a> {
+    pub model: &'a Model,
+    pub measures: &'a [Measure],
+    pub options: &'a Options,
+    pub times: &'a [f64],
+    pub tasks: Vec<Task<'a>>,
+    pub addresses: HashMap<QuantityId, Address>,
+    pub bounds: HashMap<QuantityId, Interval>,
+}
+
+impl<'a> Answers<'a> {
+    pub fn new(parts: &'a Parts, times: &'a [f64], options: &'a Options) -> Self {
+        let model = &*parts.model;
+        let (tasks, addresses) = task::tasks(parts, times, options);
+        let bounds = addresses.keys().map(|&id| (id, model.bounds(model.quantities[id]))).collect();
+        Self { model, measures: &parts.measures, options, times, tasks, addresses, bounds }
+    }
+
+    pub fn time_count(&self, measure: &Measure) -> usize {
+        if self.model.is_timeless(measure) { 1 } else { self.times.len() }
+    }
+
+    /// What a quantity is to its channel at a time.
+    pub fn factor(&self, quantity: QuantityId, time: f64) -> f64 {
+        if self.model.quantities[quantity].kind == QuantityKind::Average { 1.0 / time } else { 1.0 }
+    }
+
+    pub fn factor_at(&self, quantity: QuantityId, time: usize) -> f64 {
+        self.factor(quantity, self.times.get(time).copied().unwrap_or(1.0))
+    }
+
+    pub fn quantity(&self, quantity: QuantityId, time: usize) -> Value {
+        let Address { task, channel } = self.addresses[&quantity];
+        let task = &self.tasks[task];
+        let Some(attempt) = task.attempt_at(time).map(|number| &task.attempts[number]) else { return Value::NONE };
+        let raw = Value::from(attempt.solver.estimate(channel, time.saturating_sub(attempt.times.start)));
+        let Interval { low, high } = self.bounds[&quantity];
+        match self.factor_at(quantity, time) {
+            f64::INFINITY => Value::new(f64::NAN, 0.0),
+            factor => Value {
+                value: (factor * raw.value).clamp(low, high),
+                error: factor * raw.error,
+                nearby: factor * raw.nearby,
+            },
+        }
+    }
+
+    pub fn measure(&self, measure: &Measure, time: usize) -> Value {
+        self.combine(measure, time, |_| true)
+    }
+
+    /// A measure's value, with the error that comes from the quantities that `counts` accepts.
+    pub fn combine(&self, measure: &Measure, time: usize, counts: impl Fn(QuantityId) -> bool) -> Value {
+        if let Kind::Variable(quantity) = *measure.expr.kind() {
+            let estimate = self.quantity(quantity, time);
+            return if counts(quantity) { estimate } else { Value { error: 0.0, ..estimate } };
+        }
+        let parts: HashMap<QuantityId, Value> =
+            measure.expr.variables().into_iter().map(|id| (id, self.quantity(id, time))).collect();
+        let value = measure.expr.eval_with(&[], &|id| parts[&id].value);
+        let range = |id: QuantityId| match parts[&id] {
+            Value { value, error, .. } if counts(id) => {
+                Interval::new((value - error).max(self.bounds[&id].low), (value + error).min(self.bounds[&id].high))
+            }
+            Value { value, .. } => Interval::exactly(value),
+        };
+        let Interval { low, high } = measure.expr.range(&|_| Interval::ANY, &range);
+        let error = match parts.iter().filter(|(id, _)| counts(**id)).map(|(_, part)| part.error).fold(0.0, f64::max) {
+            f64::INFINITY => f64::INFINITY,
+            // Zero divided by zero stays undefined, however well the rest is known.
+            _ if !value.is_finite()
+                && (low == high || parts.values().all(|part| part.value != 0.0 || part.error < NEGLIGIBLE)) =>
+            {
+                0.0
+            }
+            _ if !value.is_finite() => f64::INFINITY,
+            _ => (value - low).max(high - value) + 4.0 * f64::EPSILON * value.abs(),
+        };
+        // A difference of equal quantities is judged against their size.
+        let nearby = measure.expr.eval_with(&[], &|id| {
+            parts[&id].value + NUDGES[id % NUDGES.len()] * parts[&id].nearby.max(parts[&id].value.abs())
+        });
+        Value { value, error, nearby: if nearby.is_finite() { nearby.abs() } else { 0.0 } }
+    }
+
+    pub fn stats(&self) -> Stats {
+        let attempts = self.tasks.iter().flat_map(|task| &task.attempts);
+        attempts.map(|attempt| attempt.solver.stats()).fold(Stats::default(), |all, own| Stats {
+            step: all.step.into_iter().chain(own.step).reduce(f64::min),
+            proxels: all.proxels + own.proxels,
+            markings: all.markings.max(own.markings),
+            lost_mass: all.lost_mass.max(own.lost_mass),
+            passes: all.passes + own.passes,
+            runs: all.runs.max(own.runs),
+            firings: all.firings + own.firings,
+        })
+    }
+}

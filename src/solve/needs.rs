@@ -1,0 +1,85 @@
+//! The error budget: how large an error each channel may have, and which attempts must go on.
+
+use super::answers::Answers;
+use super::task::{Address, Task};
+use super::value::Value;
+use crate::engines::control::{Allowed, NEGLIGIBLE};
+use crate::model::Measure;
+
+/// What the measures still need.
+pub struct Needs {
+    /// For each task, and each of its attempts.
+    pub attempts: Vec<Vec<Need>>,
+    /// The largest ratio of an error to what it may be.
+    pub worst: f64,
+}
+
+#[derive(Clone)]
+pub struct Need {
+    pub refine: bool,
+    pub allowed: Allowed,
+}
+
+/// The error that each of a measure's values may have.
+fn target(values: &[Value], tolerance: f64) -> f64 {
+    let largest = |size: fn(&Value) -> f64| values.iter().map(size).filter(|size| size.is_finite()).fold(0.0, f64::max);
+    let is_zero = values.iter().all(|own| own.value.abs() <= own.error && own.error.is_finite());
+    let nearby = if is_zero { largest(|own| own.nearby) } else { 0.0 };
+    tolerance * largest(|own| own.value.abs()).max(nearby)
+}
+
+impl Needs {
+    pub fn of(answers: &Answers) -> Self {
+        let blank = |task: &Task| {
+            let channels = vec![f64::INFINITY; task.channels()];
+            let allowed = Allowed { channels, tolerance: answers.options.tolerance };
+            vec![Need { refine: false, allowed }; task.attempts.len()]
+        };
+        let mut needs = Self { attempts: answers.tasks.iter().map(blank).collect(), worst: 0.0 };
+        answers.measures.iter().for_each(|measure| needs.add_measure(answers, measure));
+        needs.add_markings(answers);
+        needs
+    }
+
+    fn add_measure(&mut self, answers: &Answers, measure: &Measure) {
+        let tolerance = answers.options.tolerance;
+        let quantities = measure.expr.variables();
+        let wholes: Vec<Value> = (0..answers.time_count(measure)).map(|time| answers.measure(measure, time)).collect();
+        let whole_target = target(&wholes, tolerance);
+        for &quantity in &quantities {
+            let Address { task, channel } = answers.addresses[&quantity];
+            let own: Vec<Value> = (0..wholes.len()).map(|time| answers.quantity(quantity, time)).collect();
+            let own_target = target(&own, tolerance);
+            for (time, (whole, own)) in wholes.iter().zip(&own).enumerate() {
+                let Some(attempt) = answers.tasks[task].attempt_at(time) else { continue };
+                let need = &mut self.attempts[task][attempt];
+                let excess = whole.error / whole_target.max(NEGLIGIBLE);
+                self.worst = self.worst.max(excess);
+                let share = || answers.combine(measure, time, |other| answers.addresses[&other].task == task).error;
+                need.refine |= excess > 1.0 && share() * quantities.len() as f64 >= whole_target;
+                let must_shrink = excess > 1.0 && excess.is_finite() && own.error > 0.0;
+                let allowed = if must_shrink { own_target.min(own.error / excess) } else { own_target };
+                let factor = answers.factor_at(quantity, time);
+                if factor.is_finite() {
+                    need.allowed.channels[channel] = need.allowed.channels[channel].min(allowed / factor);
+                }
+            }
+        }
+    }
+
+    /// Each marking's probability is held to the tolerance itself.
+    fn add_markings(&mut self, answers: &Answers) {
+        let tasks = answers.tasks.iter().zip(&mut self.attempts).filter(|(task, _)| task.problem.observed.markings);
+        for (task, needs) in tasks {
+            for (attempt, need) in task.attempts.iter().zip(needs) {
+                let channels = task.channels()..task.channels() + attempt.solver.stats().markings;
+                let errors = channels.flat_map(|channel| {
+                    (0..attempt.times.len()).map(move |time| attempt.solver.estimate(channel, time).error.total())
+                });
+                let excess = errors.fold(0.0, f64::max) / answers.options.tolerance;
+                need.refine |= excess > 1.0;
+                self.worst = self.worst.max(excess);
+            }
+        }
+    }
+}
