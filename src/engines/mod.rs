@@ -10,6 +10,7 @@ mod loss;
 pub mod markov;
 pub mod proxel;
 pub mod simulate;
+mod tracker;
 
 use std::ops::Range;
 

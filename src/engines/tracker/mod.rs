@@ -1,0 +1,314 @@
+//! A marking that follows its own firings, at a cost that does not grow with the net.
+//!
+//! It knows what is enabled and what each expression is worth, and says which clocks a firing has touched. It has
+//! no clocks and draws nothing: those belong to the engines that play histories on it.
+
+mod circuit;
+mod state;
+#[cfg(test)]
+mod tests;
+mod trail;
+mod wiring;
+
+use std::sync::Arc;
+
+pub use circuit::NodeId;
+use state::State;
+pub use trail::Trailed;
+pub use wiring::{Activity, ActivityId, GroupId, Wiring, rate_of};
+use wiring::{Gate, Role};
+
+use crate::diagnostic::{Code, Diagnostic};
+use crate::model::{Fault, MAX_TOKENS, PlaceId, TransitionId};
+
+/// The most firings at one instant.
+const MAX_AT_ONCE: u32 = 3_000_000;
+
+/// An activity that may have been enabled, disabled or changed.
+#[derive(Clone, Copy)]
+pub struct Touch {
+    pub activity: u32,
+    /// Whether its clock lost its age on the way.
+    pub restarted: bool,
+}
+
+/// Immediates that are alike and can fire first, with the sum of their weights.
+#[derive(Clone, Copy)]
+pub struct Rival {
+    pub group: GroupId,
+    pub weight: f64,
+}
+
+/// Entries before `start` belong to whoever made a mark and has yet to read them.
+#[derive(Clone, Copy, Default)]
+struct Extent {
+    start: usize,
+    end: usize,
+}
+
+pub struct Mark {
+    cells: usize,
+    values: usize,
+    touched: Extent,
+    moved: Extent,
+    logged: usize,
+}
+
+pub struct Tracker<'m> {
+    wiring: Arc<Wiring<'m>>,
+    state: State,
+    /// How things stand in the initial marking.
+    initial: Option<(Vec<u32>, Vec<Touch>)>,
+    /// The firings so far, if they are being kept to explain a fault.
+    pub log: Option<Vec<TransitionId>>,
+}
+
+impl<'m> Tracker<'m> {
+    /// It must be restarted before anything else.
+    pub fn new(wiring: Arc<Wiring<'m>>) -> Self {
+        let cells = Trailed::new(vec![0; wiring.cells]);
+        let values = Trailed::new(wiring.circuit.initial.clone());
+        Self { wiring, state: State { cells, values, ..State::default() }, initial: None, log: None }
+    }
+
+    /// Goes to the initial marking, which may be vanishing, and drops every mark.
+    pub fn restart(&mut self) -> Result<(), Fault> {
+        let (wiring, state) = (&*self.wiring, &mut self.state);
+        self.log.iter_mut().for_each(Vec::clear);
+        (state.touched_from, state.moved_from) = (0, 0);
+        state.touched.clear();
+        state.moved.clear();
+        state.values.reset().copy_from_slice(&wiring.circuit.initial);
+        state.work += (wiring.cells + state.values.len()) as u64 / 16;
+        let cells = state.cells.reset();
+        if let Some((initial, touched)) = &self.initial {
+            cells.copy_from_slice(initial);
+            state.touched.extend(touched);
+            return Ok(());
+        }
+        cells.fill(0);
+        cells.iter_mut().zip(&wiring.model.places).for_each(|(cell, place)| *cell = place.initial);
+        let work = state.work;
+        (0..wiring.gates.len()).for_each(|gate| state.review_gate(wiring, gate));
+        (0..wiring.rules.len()).try_for_each(|id| state.review(wiring, id))?;
+        // The work of a history must not depend on whether it is a tracker's first.
+        state.work = work;
+        self.initial = Some((state.cells.to_vec(), state.touched.clone()));
+        Ok(())
+    }
+
+    #[inline]
+    pub fn tokens(&self) -> &[u32] {
+        &self.state.cells[..self.wiring.model.places.len()]
+    }
+
+    #[inline]
+    pub fn value(&self, node: NodeId) -> f64 {
+        self.state.values[node]
+    }
+
+    /// Takes the count of the things looked at since the last call.
+    #[inline]
+    pub fn take_work(&mut self) -> u64 {
+        std::mem::take(&mut self.state.work)
+    }
+
+    /// The rate of a channel's reward.
+    #[inline]
+    pub fn rate(&self, channel: usize) -> Result<f64, Fault> {
+        match self.value(self.wiring.rates[channel]) {
+            rate if rate.is_finite() => Ok(rate),
+            _ => self.wiring.model.rewards[self.wiring.observed.channels[channel].reward].rate(self.tokens()),
+        }
+    }
+
+    /// Whether the condition holds that ends the observation.
+    #[inline]
+    pub fn has_stopped(&self) -> Result<bool, Fault> {
+        Ok(self.wiring.observed.stop.is_some() && self.rate(0)? != 0.0)
+    }
+
+    /// Tells `earn` of each channel and amount that a transition would earn by firing now.
+    #[inline]
+    pub fn impulses(&self, id: TransitionId, mut earn: impl FnMut(usize, f64)) -> Result<(), Fault> {
+        for &(channel, node, amount) in &self.wiring.rules[id].impulses {
+            let what = || format!("the reward on `{}`", self.wiring.model.transitions[id].name);
+            earn(
+                channel,
+                if self.value(node).is_finite() { self.value(node) } else { amount.finite(self.tokens(), what)? },
+            );
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn is_enabled(&self, id: TransitionId) -> bool {
+        let wiring = &*self.wiring;
+        self.state.cells[wiring.model.places.len() + id] != 0
+            && self.state.is_open(&wiring.gates[wiring.groups[wiring.seats[id].group].gate])
+    }
+
+    /// How many members of a group are enabled.
+    #[inline]
+    pub fn enabled_in(&self, group: GroupId) -> usize {
+        let group = &self.wiring.groups[group];
+        if self.state.is_open(&self.wiring.gates[group.gate]) { self.state.cells[group.count] as usize } else { 0 }
+    }
+
+    /// One of the enabled members of a group.
+    #[inline]
+    pub fn member(&self, group: GroupId, index: usize) -> TransitionId {
+        self.wiring.seats[self.state.cells[self.wiring.groups[group].count + 1 + index] as usize].transition
+    }
+
+    /// The rate of each member of a pool that has an enabled one.
+    #[inline]
+    pub fn member_rate(&self, group: GroupId) -> Result<f64, Fault> {
+        let Role::Exponential { rate, alone } = self.wiring.groups[group].role else { return Ok(0.0) };
+        let (rate, transitions) = (self.value(rate), &self.wiring.model.transitions);
+        if !(rate >= 0.0 && rate.is_finite()) {
+            transitions[self.member(group, 0)].dist(self.tokens())?;
+        }
+        alone.map_or(Ok(rate), |id| Ok(rate * transitions[id].busy_servers(self.tokens())?))
+    }
+
+    /// The rate at which a pool fires.
+    #[inline]
+    pub fn pool_rate(&self, group: GroupId) -> Result<f64, Fault> {
+        match self.enabled_in(group) {
+            0 => Ok(0.0),
+            count => Ok(count as f64 * self.member_rate(group)?),
+        }
+    }
+
+    #[inline]
+    pub fn is_vanishing(&self) -> bool {
+        self.state.cells[self.wiring.active_gates] != 0
+    }
+
+    /// Lists the immediates that can fire first in a vanishing marking. None has the weight zero.
+    #[inline]
+    pub fn rivals(&self, rivals: &mut Vec<Rival>) -> Result<(), Fault> {
+        let (wiring, cells) = (&*self.wiring, &self.state.cells);
+        let mut top = i64::MIN;
+        rivals.clear();
+        for &gate in &cells[wiring.active_gates + 1..][..cells[wiring.active_gates] as usize] {
+            let gate = &wiring.gates[gate as usize];
+            let words = cells[gate.cells + Gate::BITS..][..gate.immediates.len().div_ceil(32)].iter().enumerate();
+            let ranks = words.flat_map(|(index, &word)| {
+                let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+                rests.take_while(|&rest| rest != 0).map(move |rest| 32 * index + rest.trailing_zeros() as usize)
+            });
+            for group in ranks.map(|rank| gate.immediates[rank]) {
+                let Role::Immediate { priority, weight } = wiring.groups[group].role else { continue };
+                if priority < top {
+                    break;
+                } else if priority > top {
+                    top = priority;
+                    rivals.clear();
+                }
+                rivals.push(Rival { group, weight: self.value(weight) * f64::from(cells[wiring.groups[group].count]) });
+            }
+        }
+        if rivals.iter().all(|rival| rival.weight > 0.0 && rival.weight < 1e300) {
+            Ok(())
+        } else {
+            self.reweigh(rivals)
+        }
+    }
+
+    /// Leaves weights that are zero, faulty or huge to the model's own rules.
+    #[cold]
+    fn reweigh(&self, rivals: &mut Vec<Rival>) -> Result<(), Fault> {
+        let firsts: Vec<TransitionId> = rivals.iter().map(|rival| self.member(rival.group, 0)).collect();
+        let shares = self.wiring.model.choose(&firsts, self.tokens())?;
+        for (rival, first) in rivals.iter_mut().zip(firsts) {
+            let share = shares.iter().find(|(id, _)| *id == first).map_or(0.0, |(_, share)| *share);
+            rival.weight = share * self.enabled_in(rival.group) as f64;
+        }
+        rivals.retain(|rival| rival.weight > 0.0);
+        Ok(())
+    }
+
+    /// Fires an enabled transition. It is the `at_once`th to fire at this instant.
+    #[inline]
+    pub fn fire(&mut self, id: TransitionId, at_once: u32) -> Result<(), Fault> {
+        let (wiring, state) = (&*self.wiring, &mut self.state);
+        let rule = &wiring.rules[id];
+        if at_once > MAX_AT_ONCE {
+            return Err(endless(wiring, id));
+        }
+        let fits = |&(place, by): &(PlaceId, i64)| i64::from(state.cells[place]) + by <= i64::from(MAX_TOKENS);
+        if rule.varying.is_empty() && rule.changes.iter().all(fits) {
+            self.log.iter_mut().for_each(|log| log.push(id));
+            state.apply(wiring, &rule.changes)?;
+        } else {
+            let changes = state.checked_changes(wiring, id)?;
+            self.log.iter_mut().for_each(|log| log.push(id));
+            state.apply(wiring, &changes)?;
+            state.changes = changes;
+        }
+        for &activity in &rule.restarts {
+            state.touch(activity, true);
+        }
+        for &activity in &wiring.resampled {
+            state.touch(activity, true);
+        }
+        Ok(())
+    }
+
+    /// The activities touched since they were last cleared, some perhaps more than once.
+    #[inline]
+    pub fn touched(&self) -> &[Touch] {
+        &self.state.touched[self.state.touched_from..]
+    }
+
+    /// The places whose tokens have changed, likewise.
+    #[inline]
+    pub fn moved(&self) -> &[PlaceId] {
+        &self.state.moved[self.state.moved_from..]
+    }
+
+    #[inline]
+    pub fn clear_changes(&mut self) {
+        self.state.touched.truncate(self.state.touched_from);
+        self.state.moved.truncate(self.state.moved_from);
+    }
+
+    /// Clears the changes in such a way that undoing the last mark brings them back.
+    #[inline]
+    pub fn hide_changes(&mut self) {
+        (self.state.touched_from, self.state.moved_from) = (self.state.touched.len(), self.state.moved.len());
+    }
+
+    #[inline]
+    pub fn mark(&mut self) -> Mark {
+        let state = &mut self.state;
+        Mark {
+            cells: state.cells.mark(),
+            values: state.values.mark(),
+            touched: Extent { start: state.touched_from, end: state.touched.len() },
+            moved: Extent { start: state.moved_from, end: state.moved.len() },
+            logged: self.log.as_ref().map_or(0, Vec::len),
+        }
+    }
+
+    #[inline]
+    pub fn undo(&mut self, mark: Mark) {
+        let state = &mut self.state;
+        state.cells.undo(mark.cells);
+        state.values.undo(mark.values);
+        state.touched.truncate(mark.touched.end);
+        state.moved.truncate(mark.moved.end);
+        self.log.iter_mut().for_each(|log| log.truncate(mark.logged));
+        (state.touched_from, state.moved_from) = (mark.touched.start, mark.moved.start);
+    }
+}
+
+#[cold]
+fn endless(wiring: &Wiring, id: TransitionId) -> Fault {
+    let span = wiring.model.transitions[id].span;
+    let fault = Diagnostic::new(Code::ImmediateLoop, "immediate transitions do not settle", span, "this keeps firing");
+    let fault = fault.note(format!("{MAX_AT_ONCE} firings took no time"));
+    Box::new(fault.hint("give one of them a delay, or a guard that ends the loop"))
+}
