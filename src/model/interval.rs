@@ -11,6 +11,7 @@ pub struct Interval {
 
 impl Interval {
     pub const ANY: Self = Self::new(f64::NEG_INFINITY, f64::INFINITY);
+    pub const EMPTY: Self = Self::new(f64::INFINITY, f64::NEG_INFINITY);
     const UNDECIDED: Self = Self::new(0.0, 1.0);
 
     pub const fn new(low: f64, high: f64) -> Self {
@@ -23,6 +24,24 @@ impl Interval {
 
     pub fn contains(self, value: f64) -> bool {
         self.low <= value && value <= self.high
+    }
+
+    /// The least interval that holds both.
+    pub fn hull(self, other: Self) -> Self {
+        Self::new(self.low.min(other.low), self.high.max(other.high))
+    }
+
+    pub fn including(self, value: f64) -> Self {
+        self.hull(Self::exactly(value))
+    }
+
+    /// Zero if it is empty.
+    pub fn width(self) -> f64 {
+        (self.high - self.low).max(0.0)
+    }
+
+    pub fn magnitude(self) -> f64 {
+        self.low.abs().max(self.high.abs())
     }
 
     fn around(values: &[f64]) -> Self {
@@ -73,10 +92,7 @@ impl Expr {
             Kind::If(condition, then, otherwise) => match range(condition) {
                 Interval { low: 1.0, .. } => range(then),
                 Interval { high: 0.0, .. } => range(otherwise),
-                _ => {
-                    let (a, b) = (range(then), range(otherwise));
-                    Interval::new(a.low.min(b.low), a.high.max(b.high))
-                }
+                _ => range(then).hull(range(otherwise)),
             },
         }
     }

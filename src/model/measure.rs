@@ -96,12 +96,7 @@ impl Reward {
 
     /// The largest magnitudes of the rate and of an impulse. Where there is no bound, one token's worth stands in.
     pub fn rough_peaks(&self) -> (f64, f64) {
-        let peak = |formula: &Formula| {
-            let size = |range: Interval| Some(range.low.abs().max(range.high.abs())).filter(|size| size.is_finite());
-            let one_token =
-                || size(formula.expr.range(&|_| Interval::new(0.0, 1.0), &|_| Interval::ANY)).map(|size| size.max(1.0));
-            size(formula.expr.range_over_markings()).or_else(one_token).unwrap_or(1.0)
-        };
+        let peak = |formula: &Formula| formula.expr.rough_peak();
         (
             self.rates.iter().map(peak).fold(0.0, |sum, peak| sum + peak),
             self.impulses.iter().map(|impulse| peak(&impulse.1)).fold(0.0, f64::max),

@@ -8,6 +8,7 @@ pub mod fit;
 pub mod interval;
 mod measure;
 mod rules;
+pub mod steps;
 
 pub use measure::*;
 pub use rules::{Fault, MAX_TOKENS};

@@ -2,6 +2,7 @@
 
 pub mod exact;
 pub mod quadrature;
+pub mod time;
 
 /// A number as people write it: no more digits than it needs, and an exponent when it is very large or small.
 pub fn short(value: f64) -> String {

@@ -1,6 +1,6 @@
 //! Event simulation: the second opinion.
 //!
-//! It reads only the checked model, so it shares no mistake with lowering, and its memory does not grow with
+//! It shares no code with lowering, and its clocks and random draws are its own. Its memory does not grow with
 //! the state space. Each error is half a 95% interval. Histories are run in numbered batches, each with its own
 //! random stream, and summed in order, so the numbers do not depend on the threads.
 //!
@@ -13,19 +13,26 @@ mod observe;
 mod sample;
 mod walk;
 
+use std::sync::Arc;
+
 use rand::SeedableRng;
 use rayon::prelude::*;
 
-use super::control::{Allowed, Halt, Monitor, Progress, Stats};
+use super::control::{Allowed, Halt, Monitor, Progress, Stats, Stop};
 use super::estimate::{ErrorSources, Estimate};
+use super::tracker::Wiring;
 use super::{Engine, Offer, Problem, Solver};
-use crate::model::{Fault, Model, Observables};
+use crate::model::interval::Interval;
+use crate::model::steps::unseen_step;
+use crate::model::{Channel, Fault, Model, Observables};
 use crate::options::Options;
 use observe::{Goal, Moments, Observer, Sums};
 use sample::Random;
-use walk::{Rule, Walk};
+use walk::Walk;
 
+/// The first round has this many histories, or fewer if the net has more transitions than `SMALL_NET`.
 const FIRST_RUNS: u64 = 256;
+const SMALL_NET: u64 = 1000;
 /// A round has this many batches, and about this many firings at most.
 const BATCHES: u64 = 32;
 const MOST_FIRINGS: f64 = 2e7;
@@ -48,7 +55,11 @@ impl Engine for Simulation {
 struct Simulator<'m> {
     model: &'m Model,
     observed: Observables,
-    rules: Vec<Rule<'m>>,
+    wiring: Arc<Wiring<'m>>,
+    /// For each channel, the largest step of its rate and the largest magnitudes of its rate and its impulses.
+    sizes: Vec<(f64, (f64, f64))>,
+    /// For each channel, the impulses by the time at which they were first seen, each with the largest from there on.
+    unseen_impulses: Vec<Vec<(f64, f64)>>,
     goal: Goal,
     seed: u64,
     most_runs: Option<u64>,
@@ -66,11 +77,14 @@ impl<'m> Simulator<'m> {
         let goal = times.map_or(if observed.stop.is_some() { Goal::Target } else { Goal::Windows(0.0) }, |times| {
             Goal::Times(times.to_vec())
         });
-        let (rules, sums) = (walk::rules(model, &observed), Sums::new(&goal, observed.channels.len()));
+        let sums = Sums::new(&goal, observed.channels.len());
+        let rewards = observed.channels.iter().map(|channel| &model.rewards[channel.reward]);
         Self {
             model,
+            wiring: Arc::new(Wiring::new(model, &observed)),
+            sizes: rewards.map(|reward| (reward.largest_step(), reward.rough_peaks())).collect(),
+            unseen_impulses: Vec::new(),
             observed,
-            rules,
             goal,
             seed: options.seed,
             most_runs: options.runs,
@@ -82,10 +96,10 @@ impl<'m> Simulator<'m> {
         }
     }
 
-    fn walk(&self, batch: u64) -> Walk<'_> {
+    fn walk<'a>(&'a self, batch: u64, check: &'a dyn Fn() -> Result<(), Stop>) -> Walk<'a> {
         let stream = self.seed.wrapping_mul(0x9e37_79b9_7f4a_7c15)
             ^ (self.rounds * BATCHES + batch).wrapping_mul(0xd1b5_4a32_d192_ed03);
-        Walk::new(self.model, &self.rules, self.observed.channels.len(), Random::seed_from_u64(stream))
+        Walk::new(&self.wiring, Random::seed_from_u64(stream), check)
     }
 
     /// A fault is run into twice: the second time, the firings that lead to it are kept.
@@ -100,31 +114,33 @@ impl<'m> Simulator<'m> {
             channels.filter(|(_, channel)| channel.cumulative && !self.model.rewards[channel.reward].rates.is_empty());
         let accruing = accruing.map(|(index, _)| (index, 0.0)).collect();
         let check = || monitor.check(progress, 0);
+        check()?;
         let mut observer = Observer {
-            model: self.model,
             observed: &self.observed,
-            walk: self.walk(number),
-            check: &check,
+            walk: self.walk(number, &check),
             accruing,
             accrued_until: 0.0,
+            rates: vec![Interval::EMPTY; self.observed.channels.len()],
         };
-        observer.walk.log = logged.then(Vec::new);
+        observer.walk.tracker.log = logged.then(Vec::new);
         let mut sums = Sums::new(goal, self.observed.channels.len());
-        for run in 0..runs {
-            match (observer.observe(goal, &mut sums), &observer.walk.log) {
-                (Ok(()), _) if run % 64 == 0 => check()?,
+        for _ in 0..runs {
+            match (observer.observe(goal, &mut sums), &observer.walk.tracker.log) {
                 (Err(Halt::Fault(fault)), Some(log)) => return Err(self.model.locate(fault, log).into()),
                 (Err(Halt::Fault(_)), None) => return self.batch(goal, number, runs, monitor, true),
                 (outcome, _) => outcome?,
             }
+            observer.walk.spend(1)?;
         }
-        Ok(Sums { firings: observer.walk.firings, ..sums })
+        let Observer { walk, rates, .. } = observer;
+        Ok(Sums { firings: walk.firings, first_fired: walk.first_fired, rates, ..sums })
     }
 
     /// How long the net takes over its first firings, in the slowest of a few histories.
-    fn warm_up(&self) -> f64 {
+    fn warm_up(&self, monitor: &dyn Monitor) -> f64 {
+        let check = || monitor.check(Progress::default(), 0);
         let time = |batch| {
-            let mut walk = self.walk(batch);
+            let mut walk = self.walk(batch, &check);
             let mut sound = walk.begin().is_ok();
             while sound && walk.firings < WARM_UP && walk.next_time().is_finite() {
                 sound = walk.step().is_ok();
@@ -137,7 +153,7 @@ impl<'m> Simulator<'m> {
     /// How many histories the next round runs.
     fn round_size(&self, allowed: &Allowed) -> u64 {
         if self.runs == 0 {
-            return FIRST_RUNS;
+            return (FIRST_RUNS * SMALL_NET / self.wiring.rules.len().max(1) as u64).clamp(BATCHES, FIRST_RUNS);
         }
         let estimates = (0..self.sums.moments.len())
             .flat_map(|time| (0..self.observed.channels.len()).map(move |channel| (channel, time)));
@@ -149,16 +165,36 @@ impl<'m> Simulator<'m> {
         needed.min(MOST_FIRINGS / per_run).max(BATCHES as f64) as u64
     }
 
-    /// How far an event that was never seen could move one observation of a channel.
-    fn unseen(&self, channel: usize, time: usize) -> f64 {
-        let Some(channel) = self.observed.channels.get(channel) else { return 1.0 };
-        let (rate, impulse) = self.model.rewards[channel.reward].rough_peaks();
+    /// How far one observation of a channel moves if its rate changes by `rate`, and it earns an `impulse`.
+    fn effect(&self, channel: usize, time: usize, rate: f64, impulse: f64) -> f64 {
         match &self.goal {
-            Goal::Times(times) if channel.cumulative => rate * times[time] + impulse,
+            Goal::Times(times) if self.observed.channels[channel].cumulative => rate * times[time] + impulse,
             Goal::Times(_) => rate,
-            Goal::Target => self.sums.moments[0][0].mean,
+            Goal::Target => self.sums.moments[0][0].mean * rate,
             Goal::Windows(length) => rate + impulse / length,
         }
+    }
+
+    fn sampling_error(&self, moments: &Moments, channel: usize, time: usize) -> f64 {
+        let Some(&(step, (rate, impulse))) = self.sizes.get(channel) else { return moments.error(0.0, 1.0) };
+        let until = if let Goal::Times(times) = &self.goal { times[time] } else { f64::MAX };
+        let impulses = &self.unseen_impulses[channel];
+        let unseen_impulse = impulses.get(impulses.partition_point(|&(first, _)| first <= until));
+        let step = if self.observed.stop.is_some() { 0.0 } else { unseen_step(step, self.sums.rates[channel]) };
+        let unseen = self.effect(channel, time, step, unseen_impulse.map_or(0.0, |&(_, largest)| largest));
+        moments.error(unseen, self.effect(channel, time, rate, impulse))
+    }
+
+    fn note_unseen_impulses(&mut self) {
+        let of_channel = |channel: &Channel| {
+            let impulses = self.model.rewards[channel.reward].impulses.iter().filter(|_| channel.cumulative);
+            let mut seen: Vec<(f64, f64)> =
+                impulses.map(|(id, amount)| (self.sums.first_fired[*id], amount.expr.largest_step())).collect();
+            seen.sort_by(|a, b| a.0.total_cmp(&b.0));
+            (1..seen.len()).rev().for_each(|later| seen[later - 1].1 = seen[later - 1].1.max(seen[later].1));
+            seen
+        };
+        self.unseen_impulses = self.observed.channels.iter().map(of_channel).collect();
     }
 }
 
@@ -167,7 +203,7 @@ impl Solver for Simulator<'_> {
         // A long-run round starts afresh, with twice the window or twice the histories in turn.
         let (goal, mut runs, afresh) = match self.goal {
             Goal::Windows(0.0) => (
-                Goal::Windows(self.warm_up() * if self.most_runs.is_some() { 2.0 } else { 1.0 }),
+                Goal::Windows(self.warm_up(monitor) * if self.most_runs.is_some() { 2.0 } else { 1.0 }),
                 self.most_runs.unwrap_or(FIRST_RUNS),
                 true,
             ),
@@ -184,6 +220,7 @@ impl Solver for Simulator<'_> {
         }
         self.firings += batches.iter().map(|sums| sums.firings).sum::<u64>();
         batches.into_iter().for_each(|sums| self.sums.merge(sums));
+        self.note_unseen_impulses();
         self.markings = self.sums.markings.keys().cloned().collect();
         (self.goal, self.runs, self.rounds) = (goal, self.runs + runs, self.rounds + 1);
         Ok(self.most_runs != Some(self.runs))
@@ -205,7 +242,7 @@ impl Solver for Simulator<'_> {
             return Estimate::exact(f64::INFINITY);
         }
         let drift = if let Goal::Windows(_) = self.goal { self.sums.moments[1][channel].mean.abs() } else { 0.0 };
-        let sampling = moments.error(self.unseen(channel, time));
+        let sampling = self.sampling_error(&moments, channel, time);
         Estimate::new(moments.mean, ErrorSources { sampling, warm_up: drift, ..ErrorSources::NONE })
     }
 

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use rand::RngExt;
 
-use super::agenda::Time;
 use super::walk::Walk;
-use crate::engines::control::{Halt, Stop};
-use crate::model::{Fault, Model, Observables};
+use crate::engines::control::Halt;
+use crate::model::interval::Interval;
+use crate::model::{Fault, Observables};
+use crate::numeric::time::Time;
 
 /// The 97.5% point of the normal distribution.
 const Z: f64 = 1.959_964;
@@ -46,11 +47,11 @@ impl Moments {
     }
 
     /// Half a 95% interval. For a probability it holds Wilson's interval, so an event that was never seen has
-    /// the bound 3.84 / n. `unseen` is how far such an event could move one observation.
-    pub fn error(&self, unseen: f64) -> f64 {
+    /// the bound 3.84 / n. Such an event can move one observation by `unseen`, or by `any` if all were alike.
+    pub fn error(&self, unseen: f64, any: f64) -> f64 {
         // Histories that differ only by rounding have all seen the same thing.
         let seen = self.range.1 - self.range.0;
-        let spread = if seen > 1e-10 * self.mean.abs() { seen } else { unseen };
+        let spread = if seen > 1e-10 * self.mean.abs() { seen.max(unseen) } else { any.max(unseen) };
         let shift = Z * Z * spread / (2.0 * self.count);
         shift + (Z * Z * self.squares / (self.count * (self.count - 1.0).max(1.0)) + shift * shift).sqrt()
     }
@@ -73,12 +74,22 @@ pub struct Sums {
     /// For each marking seen, how often at each time.
     pub markings: BTreeMap<Vec<u32>, Vec<f64>>,
     pub firings: u64,
+    /// For each transition, the earliest time at which it has fired. Empty before any history.
+    pub first_fired: Vec<f64>,
+    /// The range of each channel's rate.
+    pub rates: Vec<Interval>,
 }
 
 impl Sums {
     pub fn new(goal: &Goal, channels: usize) -> Self {
         let rows = if let Goal::Times(times) = goal { times.len() } else { 2 };
-        Self { moments: vec![vec![Moments::EMPTY; channels]; rows], markings: BTreeMap::new(), firings: 0 }
+        Self {
+            moments: vec![vec![Moments::EMPTY; channels]; rows],
+            markings: BTreeMap::new(),
+            firings: 0,
+            first_fired: Vec::new(),
+            rates: vec![Interval::EMPTY; channels],
+        }
     }
 
     pub fn merge(&mut self, other: Self) {
@@ -92,31 +103,37 @@ impl Sums {
                 .for_each(|(own, other)| *own += other);
         }
         self.firings += other.firings;
+        self.first_fired.resize(other.first_fired.len(), f64::INFINITY);
+        self.first_fired.iter_mut().zip(other.first_fired).for_each(|(own, other)| *own = own.min(other));
+        self.rates.iter_mut().zip(other.rates).for_each(|(own, other)| *own = own.hull(other));
     }
 }
 
 pub struct Observer<'a> {
-    pub model: &'a Model,
     pub observed: &'a Observables,
     pub walk: Walk<'a>,
-    pub check: &'a dyn Fn() -> Result<(), Stop>,
     /// The cumulative channels that have a rate, and what those rates have earned up to `accrued_until`.
     pub accruing: Vec<(usize, f64)>,
     pub accrued_until: f64,
+    /// The range of each channel's rate in the markings where it has been read.
+    pub rates: Vec<Interval>,
 }
 
 impl Observer<'_> {
-    fn rate(&self, channel: usize) -> Result<f64, Fault> {
-        self.model.rewards[self.observed.channels[channel].reward].rate(&self.walk.tokens)
+    fn rate(&mut self, channel: usize) -> Result<f64, Fault> {
+        let rate = self.walk.tracker.rate(channel)?;
+        self.rates[channel] = self.rates[channel].including(rate);
+        Ok(rate)
     }
 
     fn has_stopped(&self) -> Result<bool, Fault> {
-        Ok(self.observed.stop.is_some() && self.rate(0)? != 0.0)
+        self.walk.tracker.has_stopped()
     }
 
     fn accrue(&mut self, until: f64) -> Result<(), Fault> {
         for index in 0..self.accruing.len() {
-            self.accruing[index].1 += self.rate(self.accruing[index].0)? * (until - self.accrued_until);
+            let rate = self.rate(self.accruing[index].0)?;
+            self.accruing[index].1 += rate * (until - self.accrued_until);
         }
         self.accrued_until = until;
         Ok(())
@@ -127,16 +144,13 @@ impl Observer<'_> {
         let limit = Time::tied_with(time).min(f64::MAX);
         while self.walk.next_time() <= limit && !self.has_stopped()? {
             self.accrue(self.walk.next_time())?;
-            let before = self.walk.firings;
+            self.walk.spend(self.accruing.len())?;
             self.walk.step()?;
-            if before >> 14 != self.walk.firings >> 14 {
-                (self.check)()?;
-            }
         }
         Ok(self.accrue(time)?)
     }
 
-    fn value(&self, channel: usize) -> Result<f64, Fault> {
+    fn value(&mut self, channel: usize) -> Result<f64, Fault> {
         let accrued =
             self.accruing.binary_search_by_key(&channel, |entry| entry.0).map_or(0.0, |index| self.accruing[index].1);
         if self.observed.channels[channel].cumulative {
@@ -160,12 +174,14 @@ impl Observer<'_> {
             Goal::Times(times) => {
                 for (index, &time) in times.iter().enumerate() {
                     self.advance(time)?;
+                    self.walk.spend(self.observed.channels.len())?;
                     for (channel, moments) in sums.moments[index].iter_mut().enumerate() {
                         moments.add(self.value(channel)?);
                     }
                     if self.observed.markings {
-                        sums.markings.entry(self.walk.tokens.clone()).or_insert_with(|| vec![0.0; times.len()])
-                            [index] += 1.0;
+                        sums.markings
+                            .entry(self.walk.tracker.tokens().to_vec())
+                            .or_insert_with(|| vec![0.0; times.len()])[index] += 1.0;
                     }
                 }
             }
