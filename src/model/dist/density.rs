@@ -93,7 +93,7 @@ impl Density {
         Ok(panels)
     }
 
-    fn at(&self, age: f64) -> f64 {
+    pub(super) fn at(&self, age: f64) -> f64 {
         self.expr.eval_with(&[], &|_| age)
     }
 

@@ -43,6 +43,13 @@ impl Empirical {
         self.durations[upper - 1] + share * (self.durations[upper] - self.durations[upper - 1])
     }
 
+    /// For an `x` inside the support.
+    pub(super) fn density(&self, x: f64) -> f64 {
+        let upper = self.durations.partition_point(|&duration| duration <= x).clamp(1, self.ranks.len() - 1);
+        let rise = (self.ranks[upper] - self.ranks[upper - 1]) / self.ranks[self.ranks.len() - 1];
+        rise / (self.durations[upper] - self.durations[upper - 1])
+    }
+
     /// For an `x` strictly inside the support.
     pub(super) fn tails(&self, x: f64) -> (f64, f64) {
         let upper = self.durations.partition_point(|&duration| duration <= x);

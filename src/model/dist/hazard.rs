@@ -47,7 +47,7 @@ impl Hazard {
         Ok(hazard)
     }
 
-    fn rate_at(&self, age: f64) -> f64 {
+    pub(super) fn rate_at(&self, age: f64) -> f64 {
         self.rate.eval_with(&[], &|_| age)
     }
 

@@ -29,6 +29,13 @@ impl PhaseType {
         (mean, (square - mean * mean).sqrt())
     }
 
+    pub(super) fn density(&self, x: f64) -> f64 {
+        let last = self.rates.len() - 1;
+        let transfer = Transfer::new(&self.rates, x);
+        let rows = self.entry.iter().zip(transfer.matrix.chunks(transfer.size));
+        self.rates[last] * rows.map(|(entry, row)| entry * row[last]).sum::<f64>()
+    }
+
     pub(super) fn tails(&self, x: f64) -> (f64, f64) {
         let (transfer, count) = (Transfer::new(&self.rates, x), self.rates.len());
         let rows = self.entry.iter().zip(transfer.matrix.chunks(count + 1));

@@ -102,7 +102,7 @@ fn series(ratio: impl Fn(f64) -> f64) -> f64 {
     sum
 }
 
-fn upper_normal(z: f64) -> f64 {
+pub(super) fn upper_normal(z: f64) -> f64 {
     libm::erfc(z / SQRT_2) / 2.0
 }
 
@@ -146,13 +146,16 @@ fn gamma(shape: f64, y: f64) -> (f64, f64) {
     }
 }
 
+pub(super) fn ln_beta(a: f64, b: f64) -> f64 {
+    libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b)
+}
+
 fn beta(a: f64, b: f64, x: f64) -> f64 {
     if x * (a + b) >= 1e-3 * (a + 1.0) || x >= 1e-3 {
         return beta_reg(a, b, x.min(1.0));
     }
     // statrs rounds a tiny argument to zero.
-    let ln_beta = libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b);
-    (a * x.ln() + b * (-x).ln_1p() - ln_beta).exp() / a * series(|k| x * (a + b + k - 1.0) / (a + k))
+    (a * x.ln() + b * (-x).ln_1p() - ln_beta(a, b)).exp() / a * series(|k| x * (a + b + k - 1.0) / (a + k))
 }
 
 #[cfg(test)]
