@@ -9,6 +9,7 @@ pub mod interval;
 mod measure;
 mod rules;
 pub mod steps;
+pub mod structure;
 
 pub use measure::*;
 pub use rules::{Fault, MAX_TOKENS};
