@@ -1,0 +1,238 @@
+//! Draws delays, from the start or given an age.
+
+use rand::RngExt;
+use rand_distr::{Beta, Distribution, Exp1, Gamma, StandardNormal};
+
+use crate::model::dist::Dist;
+use crate::numeric::bisect;
+
+pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// A fresh draw is tried this often for one that outlasts an age, before the hazard is inverted.
+const TRIES: usize = 6;
+
+/// A distribution, made ready for many draws.
+pub struct Law {
+    pub dist: Dist,
+    form: Form,
+}
+
+enum Form {
+    Fixed(f64),
+    Weibull {
+        shape: f64,
+        root: f64,
+        scale: f64,
+    },
+    Gamma(Gamma<f64>),
+    Beta {
+        beta: Beta<f64>,
+        min: f64,
+        width: f64,
+    },
+    Normal {
+        mean: f64,
+        sd: f64,
+    },
+    Lognormal {
+        mu: f64,
+        sigma: f64,
+    },
+    Shifted {
+        inner: Box<Law>,
+        by: f64,
+    },
+    /// Each part with the sum of the shares up to it.
+    Mixture(Vec<(f64, Law)>),
+    /// The distribution inverts its own cumulative hazard quickly.
+    Inverse,
+    /// It is inverted by Newton's method, from about its middle. Its cumulative hazard never exceeds `total`.
+    Newton {
+        middle: f64,
+        total: f64,
+    },
+}
+
+#[derive(Clone, Copy)]
+pub struct Delay {
+    pub length: f64,
+    /// Whether it is one of the distribution's fixed values.
+    pub fixed: bool,
+}
+
+#[inline]
+pub fn exponential(random: &mut Random) -> f64 {
+    Exp1.sample(random)
+}
+
+impl Law {
+    pub fn new(dist: Dist) -> Self {
+        let form = match dist {
+            Dist::Fixed(delay) => Some(Form::Fixed(delay)),
+            Dist::Weibull { shape, scale } => Some(Form::Weibull { shape, root: 1.0 / shape, scale }),
+            Dist::Gamma { shape, rate } => Gamma::new(shape, 1.0 / rate).ok().map(Form::Gamma),
+            Dist::Beta { a, b, min, max } => {
+                Beta::new(a, b).ok().map(|beta| Form::Beta { beta, min, width: max - min })
+            }
+            Dist::Normal { mean, sd } => Some(Form::Normal { mean, sd }),
+            Dist::Lognormal { mu, sigma } => Some(Form::Lognormal { mu, sigma }),
+            Dist::Shifted { ref inner, by } => {
+                Some(Form::Shifted { inner: Box::new(Self::new((**inner).clone())), by })
+            }
+            Dist::Mixture(ref parts) => {
+                let sums = parts.iter().scan(0.0, |sum, (share, part)| {
+                    *sum += share;
+                    Some((*sum, Self::new(part.clone())))
+                });
+                Some(Form::Mixture(sums.collect()))
+            }
+            Dist::Exponential { .. }
+            | Dist::Uniform { .. }
+            | Dist::Pareto { .. }
+            | Dist::Empirical(_)
+            | Dist::Density(_) => Some(Form::Inverse),
+            _ => None,
+        };
+        let newton = || {
+            let total = dist.cumulative_hazard(dist.support().1.min(1e60));
+            Form::Newton { middle: dist.age_at_hazard(total.min(1.4) / 2.0), total }
+        };
+        Self { form: form.unwrap_or_else(newton), dist }
+    }
+
+    /// Whether some of its values are fixed. Such a delay is never drawn again, so that its ties stay exact.
+    pub fn has_fixed_values(&self) -> bool {
+        match &self.form {
+            Form::Mixture(parts) => parts.iter().any(|(_, part)| part.has_fixed_values()),
+            form => matches!(form, Form::Fixed(_)),
+        }
+    }
+
+    #[inline]
+    pub fn draw(&self, random: &mut Random) -> Delay {
+        let normal = |random: &mut Random| -> f64 { StandardNormal.sample(random) };
+        let length = match self.form {
+            Form::Fixed(length) => return Delay { length, fixed: true },
+            Form::Mixture(ref parts) => {
+                let chance: f64 = random.random();
+                return parts[parts.partition_point(|(sum, _)| *sum < chance).min(parts.len() - 1)].1.draw(random);
+            }
+            Form::Weibull { root, scale, .. } => scale * power(exponential(random), root),
+            Form::Gamma(ref gamma) => gamma.sample(random),
+            Form::Beta { ref beta, min, width } => min + width * beta.sample(random),
+            Form::Normal { mean, sd } => loop {
+                let length = mean + sd * normal(random);
+                if length >= 0.0 {
+                    break length;
+                }
+            },
+            Form::Lognormal { mu, sigma } => (mu + sigma * normal(random)).exp(),
+            Form::Shifted { ref inner, by } => by + inner.draw(random).length,
+            Form::Inverse | Form::Newton { .. } => self.invert(0.0, random),
+        };
+        Delay { length, fixed: false }
+    }
+
+    /// The whole delay of a clock that has run for `age` without firing. It is `age` itself if that is past the end.
+    #[inline]
+    pub fn draw_after(&self, age: f64, random: &mut Random) -> Delay {
+        let length = match self.form {
+            _ if age <= 0.0 => return self.draw(random),
+            Form::Fixed(length) => return Delay { length: length.max(age), fixed: true },
+            Form::Weibull { shape, root, scale } => {
+                scale * power(power(age / scale, shape) + exponential(random), root)
+            }
+            Form::Shifted { ref inner, by } => by + inner.draw_after(age - by, random).length,
+            Form::Inverse | Form::Newton { .. } => self.invert(age, random),
+            _ => {
+                let longer = (0..TRIES).map(|_| self.draw(random).length).find(|&length| length > age);
+                longer.unwrap_or_else(|| self.invert(age, random))
+            }
+        };
+        Delay { length: length.max(age), fixed: false }
+    }
+
+    fn invert(&self, age: f64, random: &mut Random) -> f64 {
+        if let Dist::Uniform { min, max } = self.dist {
+            return max - (max - min.max(age)) * random.random::<f64>();
+        }
+        let level = if age > 0.0 { self.dist.cumulative_hazard(age) } else { 0.0 } + exponential(random);
+        match self.form {
+            _ if level.is_infinite() => age,
+            Form::Inverse => self.dist.age_at_hazard(level),
+            Form::Newton { total, .. } if level >= total => self.dist.support().1,
+            Form::Newton { middle, .. } => self.newton(age, middle.max(age), level),
+            _ => self.newton(age, age, level),
+        }
+    }
+
+    /// The age past `low` at which the cumulative hazard reaches `level`. The steps are kept inside a bracket.
+    fn newton(&self, low: f64, mut age: f64, level: f64) -> f64 {
+        let (start, mut high) = self.dist.support();
+        let mut low = low.max(start);
+        for _ in 0..40 {
+            let excess = self.dist.cumulative_hazard(age) - level;
+            *if excess < 0.0 { &mut low } else { &mut high } = age;
+            let next = age - excess / self.dist.hazard_rate(age);
+            if excess.abs() <= 1e-10 * level {
+                return age;
+            }
+            age = if low < next && next < high.min(8.0 * age) { next } else { low.midpoint(high.min(8.0 * age)) };
+        }
+        bisect(low, high, |age| self.dist.cumulative_hazard(age) >= level)
+    }
+}
+
+#[inline]
+fn power(base: f64, exponent: f64) -> f64 {
+    match exponent {
+        2.0 => base * base,
+        0.5 => base.sqrt(),
+        _ => base.powf(exponent),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::compile::Source;
+
+    /// Kolmogorov's test. By chance, the largest gap exceeds 2.5 / √n once in 100,000 cases.
+    #[test]
+    fn draws_follow_their_distribution_from_any_age() {
+        const DRAWS: usize = 3000;
+        let delays = [
+            "exponential(rate: 2)",
+            "uniform(1, 4)",
+            "triangular(min: 1, mode: 2, max: 5)",
+            "gamma(shape: 0.6, rate: 2)",
+            "erlang(stages: 3, mean: 2)",
+            "weibull(shape: 2, scale: 3)",
+            "weibull(shape: 0.7, scale: 3)",
+            "normal(mean: 1, sd: 2)",
+            "lognormal(mean: 4, sd: 3)",
+            "pareto(shape: 1.5, scale: 2)",
+            "beta(a: 2, b: 0.7, min: 1, max: 3)",
+            "shifted(gamma(shape: 3, scale: 2), by: 1)",
+            "truncated(weibull(shape: 1.5, scale: 2), min: 1, max: 4)",
+            "mixture(0.7: uniform(1, 3), 0.3: exponential(rate: 0.2))",
+            "hazard(if age < 2 then 0 else age)",
+            "density(age^2 * exp(-age))",
+            "empirical(1, 2, 2.5, 7)",
+        ];
+        let mut random = Random::seed_from_u64(1);
+        for text in delays {
+            let net = Source::new("test.spn", format!("transition T: none -> none after {text};")).compile().unwrap();
+            let law = Law::new(net.model.transitions[0].dist(&[]).unwrap());
+            for age in [0.0, law.dist.quantile(0.4), law.dist.quantile(0.9999)] {
+                let share = |length: f64| 1.0 - law.dist.tails(length).1 / law.dist.tails(age).1;
+                let mut shares: Vec<f64> = (0..DRAWS).map(|_| share(law.draw_after(age, &mut random).length)).collect();
+                shares.sort_by(f64::total_cmp);
+                let gaps = shares.iter().enumerate().map(|(rank, share)| (share - rank as f64 / DRAWS as f64).abs());
+                assert!(gaps.fold(0.0, f64::max) < 2.5 / (DRAWS as f64).sqrt(), "{text} from {age}");
+            }
+        }
+    }
+}
