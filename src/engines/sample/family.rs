@@ -1,0 +1,614 @@
+//! One root and all its descendants, followed depth first on one marking whose changes are taken back.
+
+use rand::{RngExt, SeedableRng};
+
+use super::clocks::{Clocks, Event, Renew, Rules};
+use super::goal::{Checkpoint, HIT_TIMES, HITS};
+use super::guide::{Bearings, Guide};
+use super::law::Random;
+use super::pilot::{Flow, Stay, Step, Tally};
+use super::setup::Setup;
+use super::sums::Sums;
+use super::worths::{self, Bin, IDLE, LOWEST, Level, TARGET, Worths};
+use crate::engines::control::{Halt, Stop};
+use crate::engines::tracker::{Rival, Tracker};
+use crate::model::{Fault, TransitionId};
+use crate::numeric::time::Time;
+
+/// The monitor is asked after this much work, which takes a millisecond or so.
+const WORK_BETWEEN_CHECKS: u64 = 100_000;
+/// The work of a firing, of a child and of a probe that finds nothing enabled, beside what their parts count.
+const FIRING: u64 = 4;
+const CHILD: u64 = 6;
+const PROBE: u64 = 1;
+/// One firing bears at most this many children. If it should bear more, they weigh more.
+const MOST_CHILDREN: f64 = 256.0;
+/// An immediate is rare if its weight is below this share of a rival's. Rare ones are followed in a side branch,
+/// which is done this often at most after one timed firing.
+const RARE_CHOICE: f64 = 0.02;
+const MOST_FORKS: u8 = 3;
+/// A hazard above this many times the typical one counts as that in the pilot, so that a pole cannot rule it.
+const STEEPEST: f64 = 30.0;
+/// Steps of the golden ratio spread one proxel's probes evenly over the transitions.
+const GOLDEN: f64 = 0.618_033_988_749_894_9;
+
+/// What a family is played on. It is kept from one family to the next.
+pub struct Gear<'m> {
+    tracker: Tracker<'m>,
+    clocks: Clocks,
+    bearings: Bearings,
+    rivals: Vec<Rival>,
+}
+
+#[derive(Clone, Copy)]
+struct Proxel<'a> {
+    /// It is dropped once its worth falls below this. A root's is zero.
+    threshold: f64,
+    /// It counts for this over its worth.
+    weight: f64,
+    worth: f64,
+    floor: f64,
+    bin: Bin,
+    level: &'a Level,
+    checkpoint: usize,
+    now: Time,
+    at_once: u32,
+    /// The fraction of a child that is owed, and that of a probe that is yet to pass; and where the next one falls.
+    owed: f64,
+    wait: f64,
+    aim: f64,
+}
+
+/// A timed firing, or a probe, on its way through the immediates after it.
+#[derive(Clone, Copy)]
+struct Firing {
+    /// The part of its proxel's weight that it stands for.
+    share: f64,
+    now: Time,
+    at_once: u32,
+    forks: u8,
+    floor: f64,
+    /// For the pilot: the classes that have fired, as bits; the first and the rarest; the hazard; the impulses.
+    classes: u64,
+    first: Option<u8>,
+    rarest: Option<u8>,
+    hazard: f64,
+    earned: f64,
+}
+
+pub struct Family<'a, 'm> {
+    setup: &'a Setup<'m>,
+    guide: Option<&'a Guide>,
+    worths: &'a Worths,
+    rules: Rules<'a, 'm>,
+    check: &'a dyn Fn() -> Result<(), Stop>,
+    checkpoints: Vec<Checkpoint>,
+    /// For each row and slot.
+    scores: Vec<f64>,
+    unchecked: u64,
+    pub gear: Gear<'m>,
+    pub sums: Sums,
+    pub tally: Option<Tally>,
+}
+
+/// Where a plain history got to.
+pub struct Scouted {
+    pub tokens: Vec<u32>,
+    pub time: f64,
+    pub firings: u64,
+}
+
+impl<'m> Gear<'m> {
+    pub fn new(setup: &Setup<'m>) -> Self {
+        Self {
+            tracker: Tracker::new(setup.net.wiring.clone()),
+            clocks: Clocks::new(&setup.net, Random::seed_from_u64(0)),
+            bearings: setup.guide.as_ref().map(Bearings::new).unwrap_or_default(),
+            rivals: Vec::new(),
+        }
+    }
+}
+
+impl Firing {
+    fn of(proxel: &Proxel, share: f64, now: Time) -> Self {
+        let at_once = if now.value > proxel.now.value { 0 } else { proxel.at_once };
+        Self {
+            share,
+            now,
+            at_once,
+            forks: 0,
+            floor: proxel.floor,
+            classes: 0,
+            first: None,
+            rarest: None,
+            hazard: 0.0,
+            earned: 0.0,
+        }
+    }
+}
+
+impl<'a, 'm> Family<'a, 'm> {
+    pub fn new(
+        setup: &'a Setup<'m>,
+        worths: &'a Worths,
+        gear: Gear<'m>,
+        check: &'a dyn Fn() -> Result<(), Stop>,
+    ) -> Self {
+        let milestones = setup.guide.as_ref().map_or(&super::guide::NO_MILESTONES, |guide| &guide.milestones);
+        Self {
+            setup,
+            guide: setup.guide.as_ref(),
+            worths,
+            rules: Rules { net: &setup.net, milestones, redrawn: &worths.redrawn, horizon: setup.goal.horizon() },
+            check,
+            checkpoints: setup.checkpoints.clone(),
+            scores: vec![0.0; setup.goal.rows() * setup.width()],
+            unchecked: 0,
+            gear,
+            sums: setup.empty_sums(),
+            tally: None,
+        }
+    }
+
+    /// Follows the family of the root with this seed, and adds what it saw, times `gain`, to the sums.
+    pub fn run(&mut self, seed: u64, gain: f64) -> Result<(), Halt> {
+        self.explained(|family| {
+            family.scores.fill(0.0);
+            family.start(seed, 1.0)?.map_or(Ok(()), |root| family.live(root))
+        })?;
+        let Self { setup, sums, .. } = self;
+        let note = |index: usize, value: f64| sums.observations[index].add(gain * value);
+        setup.goal.observe(&self.checkpoints, &setup.adds_up, &mut self.scores, note);
+        self.sums.roots += 1;
+        Ok(self.spend(self.scores.len() as u64 / 2)?)
+    }
+
+    /// Runs a plain history until a time, the target, or a number of firings. It scores nothing.
+    pub fn scout(&mut self, seed: u64, until: f64, most: u64) -> Result<Scouted, Halt> {
+        self.explained(|family| {
+            let mut root = family.start(seed, 0.0)?;
+            let mut found = Scouted { tokens: family.gear.tracker.tokens().to_vec(), time: until, firings: 0 };
+            while let Some(proxel) = &mut root {
+                if family.gear.clocks.next_time(proxel.now) > until.min(f64::MAX) || found.firings == most {
+                    found.tokens = family.gear.tracker.tokens().to_vec();
+                    found.time = if found.firings == most { proxel.now.value } else { until };
+                    break;
+                }
+                found.firings += 1;
+                root = family.happen(proxel, 0.0)?.then_some(*proxel);
+            }
+            Ok(found)
+        })
+    }
+
+    /// A fault is run into twice: the second time, the firings that lead to it are kept.
+    fn explained<T>(&mut self, work: impl Fn(&mut Self) -> Result<T, Halt>) -> Result<T, Halt> {
+        let outcome = work(self);
+        let Err(Halt::Fault(fault)) = outcome else { return outcome };
+        self.gear.tracker.log = Some(Vec::new());
+        let again = work(self);
+        let log = self.gear.tracker.log.take().unwrap_or_default();
+        Err(if let Err(Halt::Fault(_)) = again { self.setup.net.model.locate(fault, &log) } else { fault }.into())
+    }
+
+    /// The root in its first tangible marking, unless that is the target.
+    fn start(&mut self, seed: u64, share: f64) -> Result<Option<Proxel<'a>>, Halt> {
+        let Gear { tracker, clocks, bearings, .. } = &mut self.gear;
+        tracker.restart()?;
+        clocks.clear();
+        clocks.random = Random::seed_from_u64(seed);
+        self.guide.iter().for_each(|guide| bearings.restart(guide));
+        self.setup.goal.place_windows(&mut self.checkpoints, &mut clocks.random);
+        let [owed, wait, aim] = [(); 3].map(|()| clocks.random.random());
+        let (bin, now) = (self.bin(0), Time::default());
+        let level = self.worths.level(bin);
+        let mut root = Proxel {
+            threshold: 0.0,
+            weight: 1.0,
+            worth: 1.0,
+            floor: 1.0,
+            bin,
+            level,
+            checkpoint: 0,
+            now,
+            at_once: 0,
+            owed,
+            wait,
+            aim,
+        };
+        let mut firing = Firing::of(&root, share, now);
+        self.settle(&mut root, &mut firing)?;
+        Ok(self.go_on(&mut root, &firing)?.then_some(root))
+    }
+
+    fn live(&mut self, mut proxel: Proxel<'a>) -> Result<(), Halt> {
+        let born = proxel.now.value;
+        loop {
+            let next = self.gear.clocks.next_time(proxel.now);
+            if next == f64::INFINITY && self.setup.goal.seeks_mean_time() {
+                self.sums.missed = true;
+                return Ok(());
+            }
+            let checkpoint = self.checkpoints[proxel.checkpoint];
+            let happens = next <= Time::tied_with(checkpoint.time);
+            self.stay(&mut proxel, if happens { next } else { checkpoint.time })?;
+            let alive = if happens { self.happen(&mut proxel, 1.0)? } else { self.pass(&mut proxel, checkpoint)? };
+            if !alive {
+                if let Some(tally) = self.tally.as_mut().filter(|_| proxel.threshold > proxel.floor) {
+                    tally.children += 1.0;
+                    tally.lives += if happens { next } else { checkpoint.time } - born;
+                }
+                return Ok(());
+            }
+        }
+    }
+
+    /// The share of its level's probes that a proxel makes. One that is worth more than its level needs fewer.
+    #[inline]
+    fn pace(&self, proxel: &Proxel) -> f64 {
+        let scale = self.checkpoints[proxel.checkpoint].scale;
+        proxel.level.worth * if scale > 0.0 { scale } else { 1.0 } / proxel.worth
+    }
+
+    /// Lets time pass in one marking: rates accrue, and probes fall at even intervals.
+    #[inline]
+    fn stay(&mut self, proxel: &mut Proxel<'a>, until: f64) -> Result<(), Halt> {
+        let length = until - proxel.now.value;
+        if length <= 0.0 {
+            return Ok(());
+        }
+        let mass = proxel.weight / proxel.worth;
+        for &slot in &self.setup.accruing {
+            self.read(proxel, slot, mass * length)?;
+        }
+        if self.tally.is_some() {
+            self.note_stay(proxel, Stay { time: mass * length, firings: 0.0 });
+        }
+        let rate = proxel.level.rate * self.pace(proxel);
+        let probes = rate * length;
+        while proxel.wait < probes {
+            self.probe(proxel, Time::at(proxel.now.value + proxel.wait / rate))?;
+            proxel.wait += 1.0;
+        }
+        proxel.wait -= probes;
+        Ok(())
+    }
+
+    /// Scores how far a slot's rate is from its baseline, times `factor`.
+    #[inline]
+    fn read(&mut self, proxel: &Proxel, slot: usize, factor: f64) -> Result<(), Fault> {
+        let rate = self.gear.tracker.rate(self.setup.channels[slot])?;
+        if !self.sums.rates[slot].contains(rate) {
+            self.sums.rates[slot] = self.sums.rates[slot].including(rate);
+        }
+        self.score(proxel, slot, factor * (rate - self.setup.baselines[slot]));
+        Ok(())
+    }
+
+    #[inline]
+    fn score(&mut self, proxel: &Proxel, slot: usize, amount: f64) {
+        self.scores[self.checkpoints[proxel.checkpoint].row * self.setup.width() + slot] += amount;
+    }
+
+    /// The rate at which a transition is probed in a proxel's marking.
+    #[inline]
+    fn probe_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
+        let net = &*self.setup.net;
+        proxel.level.factors[usize::from(net.class_of[id])] * net.paces[id].hazard * self.pace(proxel)
+    }
+
+    /// A transition comes up at its hazard h by happening, and at the rate w by probes. So each time that it does,
+    /// either way, stands for h / (h + w) of a firing.
+    #[inline]
+    fn weigh(&mut self, proxel: &Proxel, id: TransitionId, firing: &mut Firing) -> Result<f64, Fault> {
+        let hazard = self.gear.clocks.hazard(&self.setup.net, &self.gear.tracker, id, firing.now)?;
+        firing.hazard = hazard;
+        Ok(if hazard > 0.0 { 1.0 / (1.0 + self.probe_rate(proxel, id) / hazard) } else { 0.0 })
+    }
+
+    /// Fires a transition that has not come due, lets that bear its children, and takes it back.
+    fn probe(&mut self, proxel: &mut Proxel<'a>, time: Time) -> Result<(), Halt> {
+        proxel.aim += GOLDEN;
+        proxel.aim -= f64::from(proxel.aim >= 1.0);
+        let (class, within) = proxel.level.class(proxel.aim);
+        let id = self.setup.net.classes[class].member(within);
+        if !self.gear.tracker.is_enabled(id) {
+            return Ok(self.spend(PROBE)?);
+        }
+        let mut firing = Firing::of(proxel, 0.0, time);
+        firing.share = self.weigh(proxel, id, &mut firing)?;
+        if firing.share == 0.0 {
+            return Ok(self.spend(PROBE)?);
+        }
+        self.aside(proxel, id, firing)
+    }
+
+    /// Follows a firing that the proxel itself does not take.
+    fn aside(&mut self, proxel: &mut Proxel<'a>, id: TransitionId, mut firing: Firing) -> Result<(), Halt> {
+        let marks = (self.gear.tracker.mark(), self.gear.bearings.mark());
+        self.fire(proxel, id, &mut firing)?;
+        self.settle(proxel, &mut firing)?;
+        if firing.share > 0.0 {
+            self.arrive(proxel, &firing)?;
+        }
+        self.gear.tracker.undo(marks.0);
+        self.gear.bearings.undo(marks.1);
+        Ok(())
+    }
+
+    /// Takes a proxel through its next event. Returns whether it lives on.
+    #[inline]
+    fn happen(&mut self, proxel: &mut Proxel<'a>, share: f64) -> Result<bool, Halt> {
+        let mut now = proxel.now;
+        let event = self.gear.clocks.advance(&self.rules, &self.gear.tracker, &mut now)?;
+        let mut firing = Firing::of(proxel, share, now);
+        if self.tally.is_some() {
+            self.note_stay(proxel, Stay { time: 0.0, firings: proxel.weight / proxel.worth });
+        }
+        match event {
+            Event::Firing(id) => {
+                let is_probed = self.tally.is_some() || self.probe_rate(proxel, id) > 0.0;
+                if is_probed && !self.gear.clocks.ends_abruptly(&self.setup.net, id) {
+                    // Rounding can leave no hazard where a clock has ended all the same, and then no probe finds it.
+                    firing.share *=
+                        Some(self.weigh(proxel, id, &mut firing)?).filter(|&share| share > 0.0).unwrap_or(1.0);
+                }
+                self.fire(proxel, id, &mut firing)?;
+                self.settle(proxel, &mut firing)?;
+            }
+            Event::Milestone { activity, stage } => {
+                let Gear { tracker, bearings, .. } = &mut self.gear;
+                self.guide.iter().for_each(|guide| bearings.pass(guide, activity, stage, tracker.tokens()));
+            }
+        }
+        self.go_on(proxel, &firing)
+    }
+
+    /// Takes a proxel into the tangible marking that its own firing has led to.
+    #[inline]
+    fn go_on(&mut self, proxel: &mut Proxel<'a>, firing: &Firing) -> Result<bool, Halt> {
+        let Some(moved) = self.arrive(proxel, firing)?.filter(|moved| moved.worth >= moved.threshold) else {
+            return Ok(false);
+        };
+        *proxel = Proxel { owed: proxel.owed, ..moved };
+        self.gear.clocks.update(&self.rules, &self.gear.tracker, proxel.now, Renew::None)?;
+        self.gear.tracker.clear_changes();
+        Ok(true)
+    }
+
+    /// Takes a proxel past a checkpoint. Returns whether it lives on.
+    fn pass(&mut self, proxel: &mut Proxel<'a>, checkpoint: Checkpoint) -> Result<bool, Halt> {
+        if checkpoint.ends_row {
+            for &slot in &self.setup.instants {
+                self.read(proxel, slot, proxel.weight / proxel.worth)?;
+            }
+            if checkpoint.row == 1 && proxel.threshold == 0.0 {
+                self.sums.unsettled |= self.setup.is_unsettled(self.gear.tracker.tokens());
+            }
+        }
+        self.spend(1 + self.setup.instants.len() as u64)?;
+        if proxel.checkpoint + 1 == self.checkpoints.len() {
+            return Ok(false);
+        }
+        if checkpoint.time > proxel.now.value {
+            (proxel.now, proxel.at_once) = (Time::at(checkpoint.time), 0);
+        }
+        proxel.checkpoint += 1;
+        let moved = self.graded(*proxel);
+        self.bear(proxel, &moved, 1.0)?;
+        *proxel = Proxel { owed: proxel.owed, ..moved };
+        Ok(proxel.worth >= proxel.threshold)
+    }
+
+    #[inline]
+    fn fire(&mut self, proxel: &Proxel, id: TransitionId, firing: &mut Firing) -> Result<(), Halt> {
+        let Self { setup, gear, scores, sums, .. } = self;
+        gear.tracker.impulses(id, |channel, amount| {
+            if let Some(slot) = setup.slot_of[channel].filter(|_| firing.share > 0.0) {
+                let row = self.checkpoints[proxel.checkpoint].row;
+                scores[row * setup.width() + slot] += amount * firing.share * proxel.weight / proxel.worth;
+                sums.impulses[slot] = sums.impulses[slot].max(amount.abs());
+                firing.earned += amount.abs();
+            }
+        })?;
+        let class = setup.net.class_of[id];
+        let floor = self.worths.floors[usize::from(class)];
+        if floor > firing.floor {
+            (firing.floor, firing.rarest) = (floor, Some(class));
+        }
+        if self.tally.is_some() && firing.classes == 0 && setup.net.paces[id].hazard > 0.0 {
+            let limit = if setup.net.model.transitions[id].delay.as_ref().is_some_and(|delay| delay.is_exponential()) {
+                f64::MAX
+            } else {
+                STEEPEST
+            };
+            (firing.first, firing.hazard) = (Some(class), (firing.hazard / setup.net.paces[id].hazard).min(limit));
+        }
+        firing.classes |= 1 << class;
+        firing.at_once += 1;
+        sums.firings += 1;
+        gear.tracker.fire(id, firing.at_once)?;
+        Ok(self.spend(FIRING)?)
+    }
+
+    /// Fires immediates until none is enabled.
+    #[inline]
+    fn settle(&mut self, proxel: &mut Proxel<'a>, firing: &mut Firing) -> Result<(), Halt> {
+        while self.gear.tracker.is_vanishing() {
+            self.gear.tracker.rivals(&mut self.gear.rivals)?;
+            let group = if let [only] = self.gear.rivals[..] { only.group } else { self.choose(proxel, firing)? };
+            let id = self.any_member(group);
+            self.fire(proxel, id, firing)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn any_member(&mut self, group: usize) -> TransitionId {
+        let count = self.gear.tracker.enabled_in(group) as u32;
+        self.gear
+            .tracker
+            .member(group, if count > 1 { self.gear.clocks.random.random_range(0..count) as usize } else { 0 })
+    }
+
+    /// Picks among rivals by weight. One of the rare ones is followed aside, for all their share of the firing, so
+    /// if this pick is rare too, it stands for nothing.
+    fn choose(&mut self, proxel: &mut Proxel<'a>, firing: &mut Firing) -> Result<usize, Halt> {
+        let Gear { rivals, clocks, .. } = &mut self.gear;
+        let total: f64 = rivals.iter().map(|rival| rival.weight).sum();
+        let mut left = total * clocks.random.random::<f64>();
+        let chosen = rivals.iter().find(|rival| {
+            left -= rival.weight;
+            left < 0.0
+        });
+        let chosen = *chosen.unwrap_or(&rivals[0]);
+        self.sums.work += rivals.len() as u64;
+        let limit = RARE_CHOICE * rivals.iter().map(|rival| rival.weight).fold(0.0, f64::max);
+        let rare = || rivals.iter().filter(|rival| rival.weight < limit);
+        let count = rare().count();
+        if count == 0 || firing.share == 0.0 || firing.forks == MOST_FORKS {
+            return Ok(chosen.group);
+        }
+        let side = *rare().nth(clocks.random.random_range(0..count)).unwrap_or(&chosen);
+        firing.forks += 1;
+        let id = self.any_member(side.group);
+        // A side branch is not made more often by more probes than its rarity calls for, and has earned nothing yet.
+        let share = side.weight / total * count as f64;
+        self.aside(
+            proxel,
+            id,
+            Firing { share: firing.share * share, hazard: firing.hazard * share, earned: 0.0, ..*firing },
+        )?;
+        firing.share *= f64::from(chosen.weight >= limit);
+        Ok(chosen.group)
+    }
+
+    #[inline]
+    fn bin(&self, checkpoint: usize) -> Bin {
+        match self.guide {
+            None => LOWEST,
+            Some(_) if self.checkpoints[checkpoint].scale == 0.0 => IDLE,
+            Some(guide) => worths::bin(self.gear.bearings.score(guide)),
+        }
+    }
+
+    /// The proxel with the level and the worth of the present marking.
+    #[inline]
+    fn graded(&self, proxel: Proxel<'a>) -> Proxel<'a> {
+        let bin = self.bin(proxel.checkpoint);
+        let level = if bin == proxel.bin { proxel.level } else { self.worths.level(bin) };
+        let worth = level.worth * self.checkpoints[proxel.checkpoint].scale;
+        Proxel { bin, level, worth: if worth > proxel.floor { worth } else { proxel.floor }, ..proxel }
+    }
+
+    /// Scores a firing that has reached the target, or lets it bear its children. Gives the proxel as it would be.
+    #[inline]
+    fn arrive(&mut self, proxel: &mut Proxel<'a>, firing: &Firing) -> Result<Option<Proxel<'a>>, Halt> {
+        if self.gear.tracker.has_stopped()? {
+            let mass = firing.share * proxel.weight / proxel.worth;
+            self.score(proxel, HITS, mass);
+            self.score(proxel, HIT_TIMES, mass * firing.now.value);
+            self.note_step(proxel, firing, TARGET);
+            return Ok(None);
+        }
+        if let Some(guide) = self.guide {
+            self.gear.bearings.follow(guide, &self.gear.tracker);
+        }
+        let moved = self.graded(Proxel { floor: firing.floor, now: firing.now, at_once: firing.at_once, ..*proxel });
+        self.note_step(proxel, firing, moved.bin);
+        self.bear(proxel, &moved, firing.share)?;
+        Ok(Some(moved))
+    }
+
+    /// Where the worth rises from V to V′, a whole firing bears V′ / V − 1 children, with thresholds between the two.
+    #[inline]
+    fn bear(&mut self, parent: &mut Proxel<'a>, moved: &Proxel<'a>, share: f64) -> Result<(), Halt> {
+        if moved.worth <= parent.worth {
+            return Ok(());
+        }
+        let births = share * (moved.worth / parent.worth - 1.0);
+        let weight = parent.weight * (births / MOST_CHILDREN).max(1.0);
+        parent.owed += births.min(MOST_CHILDREN);
+        while parent.owed >= 1.0 {
+            parent.owed -= 1.0;
+            self.raise(parent.worth, Proxel { weight, ..*moved })?;
+        }
+        Ok(())
+    }
+
+    /// Follows a child to its end, and takes back all that it did.
+    #[inline(never)]
+    fn raise(&mut self, least: f64, mut child: Proxel<'a>) -> Result<(), Halt> {
+        let Gear { tracker, clocks, bearings, .. } = &mut self.gear;
+        let marks = (tracker.mark(), clocks.mark(), bearings.mark());
+        let [share, owed, wait, aim]: [f64; 4] = [(); 4].map(|()| clocks.random.random());
+        child = Proxel { threshold: child.worth - share * (child.worth - least), owed, wait, aim, ..child };
+        // A child that will never be dropped lives too long to share anything.
+        clocks.update(
+            &self.rules,
+            tracker,
+            child.now,
+            if child.threshold <= child.floor { Renew::All } else { Renew::Quick },
+        )?;
+        tracker.hide_changes();
+        self.spend(CHILD)?;
+        self.live(child)?;
+        let (tracker, clocks, bearings) = marks;
+        self.gear.tracker.undo(tracker);
+        self.gear.clocks.undo(clocks);
+        self.gear.bearings.undo(bearings);
+        Ok(())
+    }
+
+    /// Counts work, and asks the monitor now and then whether to go on.
+    #[inline]
+    fn spend(&mut self, own: u64) -> Result<(), Stop> {
+        let Gear { tracker, clocks, bearings, .. } = &mut self.gear;
+        let take = std::mem::take::<u64>;
+        let work = own + tracker.take_work() + take(&mut clocks.work) + take(&mut bearings.work);
+        self.sums.work += work;
+        self.unchecked += work;
+        if self.unchecked + clocks.uncounted + bearings.uncounted < WORK_BETWEEN_CHECKS {
+            return Ok(());
+        }
+        (self.unchecked, clocks.uncounted, bearings.uncounted) = (0, 0, 0);
+        (self.check)()
+    }
+
+    /// How much what a proxel does counts in the pilot: less where worths are not yet in full force.
+    fn relevance(&self, proxel: &Proxel) -> f64 {
+        Some(self.checkpoints[proxel.checkpoint].scale).filter(|&scale| scale > 0.0).unwrap_or(1.0)
+    }
+
+    #[cold]
+    fn note_stay(&mut self, proxel: &Proxel, stay: Stay) {
+        let relevance = self.relevance(proxel);
+        if let Some(tally) = &mut self.tally {
+            tally.firings += stay.firings;
+            tally
+                .stays
+                .entry(proxel.bin)
+                .or_default()
+                .add(Stay { time: relevance * stay.time, firings: relevance * stay.firings });
+        }
+    }
+
+    #[inline]
+    fn note_step(&mut self, proxel: &Proxel, firing: &Firing, to: Bin) {
+        if self.tally.is_none() || firing.share == 0.0 {
+            return;
+        }
+        let whole = firing.share * proxel.weight / proxel.worth;
+        let mass = whole * self.relevance(proxel);
+        let Some(tally) = &mut self.tally else { return };
+        let step = Step { from: proxel.bin, to, class: firing.first, rarest: firing.rarest.or(firing.first) };
+        let hazard = mass * firing.hazard;
+        let flow = Flow { mass, squares: mass * mass, hazard, earnings: hazard * firing.earned * firing.earned };
+        tally.flows.entry(step).or_default().add(flow);
+        tally.earned += whole * firing.earned;
+        tally.earning += whole * f64::from(firing.earned > 0.0);
+        for (class, fired) in tally.fired.iter_mut().enumerate().filter(|_| to != TARGET) {
+            *fired += whole * (firing.classes >> class & 1) as f64;
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! What each root is run for, and how its scores become observations.
+
+use rand::RngExt;
+
+use super::law::Random;
+
+/// A long run is scored after a first window of one unit, for this many units.
+pub const SCORED: f64 = 6.0;
+/// The first window starts between this many units and one more.
+const EARLIEST: f64 = 0.5;
+/// Before a value at an instant, worths come into force in this many steps, each this factor above the one before.
+const RAMP_STEPS: i32 = 6;
+const RAMP_FACTOR: f64 = 4.0;
+
+#[derive(Clone)]
+pub enum Goal {
+    Times(Vec<f64>),
+    /// Long-run averages, over windows that are measured in this unit of time.
+    Average(f64),
+    /// The rate at which a rare target is reached, in the same windows.
+    HitRate(f64),
+    /// The time until the target is reached.
+    FirstHit,
+}
+
+/// A time at which every proxel stops to be read, or to change its worth.
+#[derive(Clone, Copy)]
+pub struct Checkpoint {
+    pub time: f64,
+    /// The row that takes the scores until then.
+    pub row: usize,
+    pub ends_row: bool,
+    /// The share of a level's worth that is in force until then.
+    pub scale: f64,
+}
+
+/// Where the observation stops, a row holds the weight of the hits and that times their times.
+pub const HITS: usize = 0;
+pub const HIT_TIMES: usize = 1;
+
+/// The observations of [`Goal::HitRate`]. Their times are in its unit.
+#[derive(Clone, Copy)]
+pub enum Hit {
+    /// The hits in the scored window, and the time in it that lies after a hit.
+    Scored,
+    ScoredLost,
+    /// The same for the first window.
+    Early,
+    EarlyLost,
+    /// All hits, and all the time that lies after one.
+    All,
+    AllLost,
+    /// The rate in the first window less that in the scored one.
+    Drift,
+}
+
+impl Goal {
+    /// How long a root lasts on average.
+    pub fn length(&self) -> f64 {
+        match *self {
+            Self::Times(ref times) => times.last().copied().unwrap_or(0.0),
+            Self::Average(unit) | Self::HitRate(unit) => (EARLIEST + 1.5 + SCORED) * unit,
+            Self::FirstHit => f64::INFINITY,
+        }
+    }
+
+    /// No clock that ends later than this matters. A mean time must know of them all, to tell when none is left.
+    pub fn horizon(&self) -> f64 {
+        match *self {
+            Self::Times(_) => crate::numeric::time::Time::tied_with(self.length()),
+            Self::Average(unit) => self.length() + unit,
+            Self::HitRate(_) | Self::FirstHit => f64::MAX,
+        }
+    }
+
+    pub fn seeks_mean_time(&self) -> bool {
+        matches!(self, Self::HitRate(_) | Self::FirstHit)
+    }
+
+    pub fn rows(&self) -> usize {
+        match self {
+            Self::Times(times) => times.len(),
+            Self::Average(_) | Self::HitRate(_) => 3,
+            Self::FirstHit => 1,
+        }
+    }
+
+    pub fn observations(&self, channels: usize) -> usize {
+        match self {
+            Self::Times(times) => times.len() * channels,
+            Self::Average(_) => 2 * channels,
+            Self::HitRate(_) => Hit::Drift as usize + 1,
+            Self::FirstHit => 1,
+        }
+    }
+
+    /// With a `window`, worths count in full only for that long before each report time.
+    pub fn checkpoints(&self, window: Option<f64>) -> Vec<Checkpoint> {
+        let plain = |row: usize, time: f64| Checkpoint { time, row, ends_row: true, scale: 1.0 };
+        let Self::Times(times) = self else { return (0..self.rows()).map(|row| plain(row, f64::INFINITY)).collect() };
+        let mut points: Vec<Checkpoint> = Vec::new();
+        for (row, &time) in times.iter().enumerate() {
+            let start = points.last().map_or(0.0, |last| last.time);
+            let ramp = window
+                .iter()
+                .flat_map(|window| (1..=RAMP_STEPS).rev().map(move |step| (step, time - f64::from(step) * window)));
+            for (step, time) in ramp.filter(|&(_, time)| time > start) {
+                let scale = if step == RAMP_STEPS { 0.0 } else { RAMP_FACTOR.powi(-step) };
+                points.push(Checkpoint { time, row, ends_row: false, scale });
+            }
+            points.push(plain(row, time));
+        }
+        points
+    }
+
+    /// Gives a root its own windows. Their random edges keep a periodic net from lining up with them.
+    pub fn place_windows(&self, points: &mut [Checkpoint], random: &mut Random) {
+        if let Self::Average(unit) | Self::HitRate(unit) = *self {
+            let start = EARLIEST + random.random::<f64>();
+            points
+                .iter_mut()
+                .zip([0.0, 1.0, 1.0 + SCORED])
+                .for_each(|(point, units)| point.time = (start + units) * unit);
+        }
+    }
+
+    /// Turns a root's scores, row after row, into its observations. A slot that `adds_up` keeps its earlier rows.
+    pub fn observe(
+        &self,
+        points: &[Checkpoint],
+        adds_up: &[bool],
+        scores: &mut [f64],
+        mut note: impl FnMut(usize, f64),
+    ) {
+        let width = scores.len() / self.rows();
+        let channels = adds_up.len();
+        match *self {
+            Self::Times(ref times) => {
+                for row in 0..times.len() {
+                    for (slot, &adds_up) in adds_up.iter().enumerate() {
+                        if adds_up && row > 0 {
+                            scores[row * width + slot] += scores[(row - 1) * width + slot];
+                        }
+                        note(row * channels + slot, scores[row * width + slot]);
+                    }
+                }
+            }
+            Self::Average(unit) => {
+                for slot in 0..channels {
+                    let scored = scores[2 * width + slot] / (SCORED * unit);
+                    note(slot, scored);
+                    note(channels + slot, scores[width + slot] / unit - scored);
+                }
+            }
+            Self::HitRate(unit) => {
+                let hits = |row: usize| scores[row * width + HITS];
+                let lost_within = |row: usize| hits(row) * points[row].time - scores[row * width + HIT_TIMES];
+                let early_lost = hits(0) * unit + lost_within(1);
+                let scored_lost = (hits(0) + hits(1)) * SCORED * unit + lost_within(2);
+                note(Hit::Scored as usize, hits(2));
+                note(Hit::ScoredLost as usize, scored_lost / unit);
+                note(Hit::Early as usize, hits(1));
+                note(Hit::EarlyLost as usize, early_lost / unit);
+                note(Hit::All as usize, hits(0) + hits(1) + hits(2));
+                note(Hit::AllLost as usize, (lost_within(0) + early_lost + scored_lost) / unit);
+                note(Hit::Drift as usize, hits(1) - hits(2) / SCORED);
+            }
+            Self::FirstHit => note(0, scores[HIT_TIMES]),
+        }
+    }
+}

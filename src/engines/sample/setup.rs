@@ -1,0 +1,111 @@
+//! What a campaign's roots are run on and for: the channels that they score, and the guide that they follow.
+
+use std::sync::Arc;
+
+use super::goal::{Checkpoint, Goal};
+use super::guide::{Builder, Guide};
+use super::net::Net;
+use super::reading::Stakes;
+use super::sums::Sums;
+use super::worths::{self, Bin, LOWEST};
+use crate::model::PlaceId;
+
+/// How the net stands most of the time, from a few plain histories.
+pub struct Typical {
+    /// The median of each place, which need not be a reachable marking.
+    pub tokens: Vec<u32>,
+    /// The median of each channel's rate.
+    pub rates: Vec<f64>,
+    /// Timed firings for each unit of time.
+    pub pace: f64,
+    /// The places that the long run must have emptied: while they hold a token, a change for good can still come.
+    pub draining: Vec<PlaceId>,
+}
+
+pub struct Setup<'m> {
+    pub net: Arc<Net<'m>>,
+    pub typical: Arc<Typical>,
+    pub goal: Goal,
+    pub guide: Option<Guide>,
+    pub checkpoints: Vec<Checkpoint>,
+    /// The channel in each slot, and the slot of each channel.
+    pub channels: Vec<usize>,
+    pub slot_of: Vec<Option<usize>>,
+    /// Only what a rate has beyond its slot's baseline is scored, so the typical marking adds no noise.
+    pub baselines: Vec<f64>,
+    pub stakes: Vec<Stakes>,
+    pub adds_up: Vec<bool>,
+    /// The slots whose rates accrue, and those that are read at each report time.
+    pub accruing: Vec<usize>,
+    pub instants: Vec<usize>,
+    stops: bool,
+}
+
+impl<'m> Setup<'m> {
+    /// Scores every channel, and has no guide.
+    pub fn plain(net: Arc<Net<'m>>, typical: Arc<Typical>, goal: Goal) -> Self {
+        let channels = (0..net.wiring.observed.channels.len()).collect();
+        Self::new(net, typical, goal, channels, None)
+    }
+
+    /// Scores one channel, with a guide toward what it counts.
+    pub fn guided(&self, channel: usize) -> Self {
+        let observed = &self.net.wiring.observed;
+        let (own, length) = (observed.channels[channel], self.goal.length());
+        let reward = &self.net.model.rewards[own.reward];
+        let builder = Builder::new(&self.net, &self.typical.tokens, length);
+        let guide = match observed.stop {
+            Some(_) => builder.toward_condition(reward),
+            None => builder.toward_change(reward, own.cumulative, length),
+        };
+        Self::new(self.net.clone(), self.typical.clone(), self.goal.clone(), vec![channel], Some(guide))
+    }
+
+    fn new(net: Arc<Net<'m>>, typical: Arc<Typical>, goal: Goal, channels: Vec<usize>, guide: Option<Guide>) -> Self {
+        let observed = &net.wiring.observed;
+        let stops = observed.stop.is_some();
+        let adds_up: Vec<bool> =
+            channels.iter().map(|&channel| stops || observed.channels[channel].cumulative).collect();
+        let slots = || (0..channels.len()).filter(|_| !stops);
+        let has_rate = |slot: &usize| !net.model.rewards[observed.channels[channels[*slot]].reward].rates.is_empty();
+        let mut slot_of = vec![None; observed.channels.len()];
+        channels.iter().enumerate().for_each(|(slot, &channel)| slot_of[channel] = Some(slot));
+        let window = guide.as_ref().map(|guide| guide.memory).filter(|&memory| !adds_up[0] && memory > 0.0);
+        Self {
+            checkpoints: goal.checkpoints(window),
+            baselines: channels.iter().map(|&channel| if stops { 0.0 } else { typical.rates[channel] }).collect(),
+            stakes: channels.iter().map(|&channel| Stakes::of(&net, channel)).collect(),
+            accruing: slots().filter(|&slot| adds_up[slot]).filter(has_rate).collect(),
+            instants: slots().filter(|&slot| !adds_up[slot]).collect(),
+            net,
+            typical,
+            goal,
+            guide,
+            channels,
+            slot_of,
+            adds_up,
+            stops,
+        }
+    }
+
+    /// The scores in one row.
+    #[inline]
+    pub fn width(&self) -> usize {
+        if self.stops { 2 } else { self.channels.len() }
+    }
+
+    pub fn empty_sums(&self) -> Sums {
+        Sums::new(self.goal.observations(self.channels.len()), self.channels.len())
+    }
+
+    /// The bin of the initial marking or of the typical one, whichever is lower.
+    pub fn base(&self) -> Bin {
+        let markings = [&self.typical.tokens, &self.net.model.initial_tokens()];
+        let lower = |guide: &Guide| markings.iter().map(|tokens| guide.score(tokens)).fold(1.0, f64::min);
+        self.guide.as_ref().map_or(LOWEST, |guide| worths::bin(lower(guide)))
+    }
+
+    pub fn is_unsettled(&self, tokens: &[u32]) -> bool {
+        self.typical.draining.iter().any(|&place| tokens[place] > 0)
+    }
+}

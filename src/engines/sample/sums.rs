@@ -1,0 +1,118 @@
+//! The running sums over roots, and the error that they support.
+
+use crate::model::interval::Interval;
+
+/// An error is this many standard errors, which leaves 0.1% outside.
+pub const Z: f64 = 3.3;
+
+/// The sums of the first three powers of some observations. Zeros need not be added.
+#[derive(Clone, Copy)]
+pub struct Powers {
+    sums: [f64; 3],
+    nonzero: u64,
+    range: Interval,
+}
+
+/// What some observations say about their mean.
+#[derive(Clone, Copy)]
+pub struct Moments {
+    pub count: f64,
+    pub mean: f64,
+    pub variance: f64,
+    /// The third central moment over the second. Where hits are rare, that is the size of a typical one.
+    pub skew: f64,
+}
+
+impl Powers {
+    const EMPTY: Self = Self { sums: [0.0; 3], nonzero: 0, range: Interval::EMPTY };
+
+    #[inline]
+    pub fn add(&mut self, value: f64) {
+        if value != 0.0 {
+            let [first, second, third] = self.sums;
+            self.sums = [first + value, second + value * value, third + value * value * value];
+            self.nonzero += 1;
+            self.range = self.range.including(value);
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.nonzero == 0
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.sums = std::array::from_fn(|power| self.sums[power] + other.sums[power]);
+        self.nonzero += other.nonzero;
+        self.range = self.range.hull(other.range);
+    }
+
+    /// Of `count` observations, each of which was added times `gain`.
+    pub fn moments(&self, count: u64, gain: f64) -> Moments {
+        let width = if self.nonzero < count { self.range.including(0.0) } else { self.range }.width();
+        let count = count as f64;
+        let [mean, second, third] = self.sums.map(|sum| sum / count);
+        // Roots that differ only by rounding have all seen the same thing.
+        let variance =
+            if width > 1e-9 * mean.abs() { (second - mean * mean).max(width * width / (2.0 * count)) } else { 0.0 };
+        let central = third - 3.0 * mean * second + 2.0 * mean.powi(3);
+        let skew = if variance > 0.0 { (central.abs() / variance).min(width) } else { 0.0 };
+        Moments { count, mean: mean / gain, variance: variance / gain / gain, skew: skew / gain }
+    }
+}
+
+impl Moments {
+    pub fn standard_error(&self) -> f64 {
+        (self.variance / (self.count - 1.0)).sqrt()
+    }
+
+    /// The error, given that one root may yet turn up which is off by `outlier`. For a probability this holds
+    /// Wilson's interval, and a root that holds 2% of the sum keeps the error above 20%.
+    pub fn error(&self, outlier: f64) -> f64 {
+        // The first two terms of Student's t in 1 / n.
+        let freedom = self.count - 1.0;
+        let z = Z * (1.0 + (Z * Z + 1.0) / (4.0 * freedom) + (Z * Z / freedom).powi(2) / 12.0);
+        let shift = Z * Z * self.skew.max(outlier) / (2.0 * self.count);
+        shift + (z * self.standard_error()).hypot(shift)
+    }
+}
+
+#[derive(Clone)]
+pub struct Sums {
+    pub observations: Vec<Powers>,
+    /// For each channel, the range of its rate where it was scored, and the largest impulse that it was given.
+    pub rates: Vec<Interval>,
+    pub impulses: Vec<f64>,
+    pub roots: u64,
+    pub firings: u64,
+    pub work: u64,
+    /// Whether some proxel came to rest short of the target.
+    pub missed: bool,
+    /// Whether some root began its scored window with a change for good still to come.
+    pub unsettled: bool,
+}
+
+impl Sums {
+    pub fn new(observations: usize, channels: usize) -> Self {
+        Self {
+            observations: vec![Powers::EMPTY; observations],
+            rates: vec![Interval::EMPTY; channels],
+            impulses: vec![0.0; channels],
+            roots: 0,
+            firings: 0,
+            work: 0,
+            missed: false,
+            unsettled: false,
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.observations.iter_mut().zip(&other.observations).for_each(|(own, other)| own.merge(other));
+        self.rates.iter_mut().zip(&other.rates).for_each(|(own, other)| *own = own.hull(*other));
+        self.impulses.iter_mut().zip(&other.impulses).for_each(|(own, other)| *own = own.max(*other));
+        self.roots += other.roots;
+        self.firings += other.firings;
+        self.work += other.work;
+        self.missed |= other.missed;
+        self.unsettled |= other.unsettled;
+    }
+}

@@ -1,0 +1,89 @@
+//! Where proxels are spent: the worth of each level, and how often each class of transitions is probed there.
+
+use super::net::Net;
+
+/// A guide's score, rounded to an eighth of a factor of two. Higher is nearer.
+pub type Bin = u16;
+/// For a proxel outside every window, and for one that has no guide or no hope.
+pub const IDLE: Bin = 0;
+pub const LOWEST: Bin = 1;
+pub const TARGET: Bin = Bin::MAX;
+pub const BINS_PER_DOUBLING: Bin = 8;
+
+#[inline]
+pub fn bin(score: f64) -> Bin {
+    LOWEST + (score.to_bits() >> 49) as Bin
+}
+
+#[derive(Clone)]
+pub struct Level {
+    pub first: Bin,
+    pub worth: f64,
+    /// For each class, the rate of a member's probes over its typical hazard.
+    pub factors: Vec<f64>,
+    /// The rate of all probes, and for each class the share of that up to and including its own.
+    pub rate: f64,
+    shares: Vec<f64>,
+}
+
+#[derive(Clone)]
+pub struct Worths {
+    /// The first is the idle one, and the second starts at the lowest bin.
+    pub levels: Vec<Level>,
+    /// The level of each bin, from the one before the third level's first on.
+    lookup: Vec<u16>,
+    offset: Bin,
+    /// For each class, the least that a proxel is worth once one of its members has fired.
+    pub floors: Vec<f64>,
+    /// For each activity, whether a child draws it anew.
+    pub redrawn: Vec<bool>,
+}
+
+impl Level {
+    pub fn new(first: Bin, worth: f64, factors: Vec<f64>, net: &Net) -> Self {
+        let mut rate = 0.0;
+        let mut shares: Vec<f64> = (factors.iter().zip(&net.classes))
+            .map(|(factor, class)| {
+                rate += factor * class.hazard;
+                rate
+            })
+            .collect();
+        shares.iter_mut().for_each(|share| *share /= rate);
+        Self { first, worth, factors, rate, shares }
+    }
+
+    /// The class at a `share` of the way through the probes, and the share of the way through its own.
+    #[inline]
+    pub fn class(&self, share: f64) -> (usize, f64) {
+        let class = self.shares.iter().position(|&sum| share < sum).unwrap_or(0);
+        let before = class.checked_sub(1).map_or(0.0, |earlier| self.shares[earlier]);
+        (class, (share - before) / (self.shares[class] - before))
+    }
+}
+
+impl Worths {
+    pub fn new(levels: Vec<Level>, floors: Vec<f64>, redrawn: Vec<bool>) -> Self {
+        let offset = levels.get(2).map_or(0, |level| level.first - 1);
+        let bins = offset..=levels[levels.len() - 1].first;
+        let lookup = bins.map(|bin| (levels.partition_point(|level| level.first <= bin) - 1).max(1) as u16).collect();
+        Self { levels, lookup, offset, floors, redrawn }
+    }
+
+    /// Nothing is split, and each class is probed at this `rate`.
+    pub fn flat(net: &Net, rate: f64) -> Self {
+        let factors =
+            || net.classes.iter().map(|class| if class.hazard > 0.0 { rate / class.hazard } else { 0.0 }).collect();
+        let levels = [IDLE, LOWEST].map(|first| Level::new(first, 1.0, factors(), net));
+        Self::new(levels.to_vec(), vec![1.0; net.classes.len()], vec![false; net.wiring.activities.len()])
+    }
+
+    #[inline]
+    pub fn level(&self, bin: Bin) -> &Level {
+        let index = usize::from(bin.saturating_sub(self.offset)).min(self.lookup.len() - 1);
+        &self.levels[if bin == IDLE { 0 } else { usize::from(self.lookup[index]) }]
+    }
+
+    pub fn highest(&self) -> f64 {
+        self.levels[self.levels.len() - 1].worth
+    }
+}
