@@ -1,0 +1,192 @@
+//! Roots that are run with one set of worths: first a pilot that finds those, and then rounds that count.
+//!
+//! Each root has its own stream of random numbers, and batches are added up in order. Everything that is decided
+//! here goes by counted work, so the numbers depend on neither the threads nor the machine's speed.
+
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+
+use super::family::{Family, Gear};
+use super::pilot::{Calibration, Tally};
+use super::setup::Setup;
+use super::sums::Sums;
+use super::worths::{Bin, Worths};
+use crate::engines::control::{Halt, Monitor, Progress};
+
+/// What one unit of counted work takes on one core, in seconds.
+pub const TICK: f64 = 7e-9;
+/// A round has this many batches, and takes no longer than this many seconds if its roots allow.
+const BATCHES: u64 = 64;
+pub const ROUND: f64 = 0.4;
+/// The first round has at least this many roots, and more while they take less than this many seconds.
+const FIRST_ROOTS: u64 = 16;
+const FIRST_ROUND: f64 = 0.002;
+/// The pilot starts with this many proxels for each level. Whenever a round climbs no higher by `CLIMB`, the next
+/// has `GROWTH` times as many, and after `LULLS` such rounds the pilot ends.
+const FIRST_BREADTH: f64 = 100.0;
+const CLIMB: f64 = 3.0;
+const GROWTH: f64 = 4.0;
+const LULLS: u32 = 3;
+/// A pilot that has seen nothing of what it looks for gives up after this many seconds.
+const PATIENCE: f64 = 6.0;
+/// The probes that look for the unseen, for each firing: in the pilot, and after it.
+const EXPLORATION: [f64; 2] = [1.0, 0.1];
+
+pub struct Campaign<'m> {
+    pub setup: Setup<'m>,
+    pub worths: Worths,
+    /// `None` once the worths are set.
+    pilot: Option<Pilot>,
+    pub sums: Sums,
+    /// Observations are added up times this, so that their cubes do not underflow.
+    pub gain: f64,
+    /// The work, the firings and the roots so far, the pilot's included.
+    pub work: u64,
+    pub firings: u64,
+    started: u64,
+    seed: u64,
+    gear: Mutex<Vec<Gear<'m>>>,
+}
+
+struct Pilot {
+    base: Bin,
+    /// The proxels that should enter each level in the next round, and those that do for one root.
+    breadth: f64,
+    per_root: f64,
+    lulls: u32,
+    highest: f64,
+}
+
+/// Scrambles a number, as SplitMix64 does.
+pub fn mix(number: u64) -> u64 {
+    let number = (number ^ number >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let number = (number ^ number >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    number ^ number >> 31
+}
+
+/// Roots that count are numbered from zero, so that two solutions with one seed share their random numbers.
+const PILOT_ROOTS: u64 = 1 << 62;
+
+impl<'m> Campaign<'m> {
+    pub fn new(setup: Setup<'m>, seed: u64) -> Self {
+        let firings = (setup.typical.pace * setup.goal.length()).min(1e4);
+        let pilot =
+            Pilot { base: setup.base(), breadth: FIRST_BREADTH, per_root: firings.max(1.0), lulls: 0, highest: 1.0 };
+        Self {
+            worths: Worths::flat(&setup.net, setup.typical.pace / setup.net.classes.len().max(1) as f64),
+            pilot: Some(pilot),
+            sums: setup.empty_sums(),
+            gain: 1.0,
+            work: 0,
+            firings: 0,
+            started: 0,
+            seed: mix(seed) ^ mix(setup.guide.as_ref().map_or(0, |_| 1 + setup.channels[0] as u64)),
+            setup,
+            gear: Mutex::default(),
+        }
+    }
+
+    pub fn is_piloting(&self) -> bool {
+        self.pilot.is_some()
+    }
+
+    /// The seconds that one root takes.
+    pub fn root_time(&self) -> f64 {
+        TICK * self.sums.work as f64 / self.sums.roots as f64
+    }
+
+    /// Does about a round's work: on the pilot, or toward `excess` times less error. It stops at `most` roots.
+    pub fn advance(&mut self, excess: f64, most: Option<u64>, monitor: &dyn Monitor) -> Result<(), Halt> {
+        let start = self.work;
+        while self.is_piloting() && TICK * ((self.work - start) as f64) < ROUND {
+            self.steer(monitor)?;
+        }
+        if self.is_piloting() {
+            return Ok(());
+        }
+        let done = self.sums.roots as f64;
+        let roots = match self.sums.roots {
+            0 => ((FIRST_ROUND * self.started as f64 / (TICK * self.work as f64)) as u64).max(FIRST_ROOTS),
+            _ => (done * (1.03 * excess * excess - 1.0).clamp(0.05, 4.0))
+                .min(ROUND / self.root_time())
+                .max(FIRST_ROOTS as f64) as u64,
+        };
+        let roots = roots.min(most.map_or(u64::MAX, |most| most - self.sums.roots));
+        let (sums, _) = self.run(self.sums.roots, roots, monitor)?;
+        self.sums.merge(&sums);
+        Ok(())
+    }
+
+    /// One round of the pilot.
+    fn steer(&mut self, monitor: &dyn Monitor) -> Result<(), Halt> {
+        let Some(roots) = self.pilot.as_ref().map(|pilot| (pilot.breadth / pilot.per_root).max(2.0) as u64) else {
+            return Ok(());
+        };
+        let (sums, tally) = self.run(PILOT_ROOTS + self.started, roots, monitor)?;
+        self.started += roots;
+        self.sums.missed |= sums.missed;
+        let Some(pilot) = &mut self.pilot else { return Ok(()) };
+        let guided = self.setup.guide.is_some();
+        let mut calibration = Calibration {
+            net: &self.setup.net,
+            tally: &tally,
+            roots: roots as f64,
+            base: pilot.base,
+            seeks_scores: self.setup.channels.len() == 1 && self.setup.goal.length().is_finite(),
+            exploration: EXPLORATION[0],
+            explores_all: true,
+        };
+        let (worths, complete) = calibration.worths();
+        let highest =
+            worths.floors.iter().copied().fold(worths.highest(), f64::max).max(worths.highest() * f64::from(guided));
+        let climbed = worths.highest() > CLIMB * self.worths.highest() && worths.highest() > pilot.highest;
+        let found_rarer = highest > CLIMB * pilot.highest;
+        pilot.highest = pilot.highest.max(if climbed { worths.highest() } else { highest });
+        pilot.per_root = tally.breadth(&self.setup.net, roots as f64);
+        if !climbed && !found_rarer {
+            let round = TICK * sums.work as f64;
+            pilot.breadth *= if complete { GROWTH } else { GROWTH.sqrt() }.min((ROUND / round).max(1.0));
+            pilot.lulls += u32::from(complete || pilot.lulls > 0);
+        }
+        let patient = guided && !sums.has_seen(&self.setup, 0) && TICK * (self.work as f64) < PATIENCE;
+        self.worths = worths;
+        if pilot.lulls >= if guided { LULLS } else { LULLS - 1 } && !patient || self.sums.missed {
+            (calibration.exploration, calibration.explores_all) = (EXPLORATION[1], false);
+            self.worths = calibration.worths().0;
+            (self.pilot, self.gain) = (None, self.worths.highest());
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, first: u64, roots: u64, monitor: &dyn Monitor) -> Result<(Sums, Tally), Halt> {
+        let progress = Progress { runs: self.sums.roots.max(1), ..Progress::default() };
+        let batches = BATCHES.min(roots);
+        let batch = |number: u64| {
+            let check = || monitor.check(progress, 0);
+            check()?;
+            let gear =
+                self.gear.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_else(|| Gear::new(&self.setup));
+            let mut family = Family::new(&self.setup, &self.worths, gear, &check);
+            family.tally = self.is_piloting().then(|| Tally::new(&self.setup.net));
+            for root in first + roots * number / batches..first + roots * (number + 1) / batches {
+                family.run(mix(self.seed ^ mix(root)), self.gain)?;
+            }
+            if let Ok(mut spare) = self.gear.lock() {
+                spare.push(family.gear);
+            }
+            Ok((family.sums, family.tally))
+        };
+        let results: Vec<Result<_, Halt>> =
+            (0..batches as usize).into_par_iter().with_max_len(1).map(|number| batch(number as u64)).collect();
+        let (mut sums, mut tally) = (self.setup.empty_sums(), Tally::new(&self.setup.net));
+        for result in results {
+            let (own, own_tally) = result?;
+            sums.merge(&own);
+            own_tally.iter().for_each(|own| tally.merge(own));
+        }
+        self.work += sums.work;
+        self.firings += sums.firings;
+        Ok((sums, tally))
+    }
+}

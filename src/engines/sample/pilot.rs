@@ -1,0 +1,259 @@
+//! Sets the worths from a few roots, so that about as much work is done at each level as at the first.
+//!
+//! A probe that leads to a level measures the flow into it before any proxel has been there, so each round of the
+//! pilot climbs a level or more. Its roots are never used in a result.
+
+use std::collections::BTreeMap;
+
+use super::net::Net;
+use super::worths::{BINS_PER_DOUBLING, Bin, IDLE, LOWEST, Level, TARGET, Worths};
+use crate::engines::tracker::Activity;
+
+/// A child takes about as much work as this many firings of a root.
+const FIRINGS_PER_CHILD: f64 = 3.0;
+/// A level ends where the worth has grown by this factor, or the score by this many bins.
+const LEVEL_RATIO: f64 = 1.6;
+const LEVEL_BINS: Bin = 2 * BINS_PER_DOUBLING;
+/// Sums of products of worths overflow not far above this.
+const HIGHEST_WORTH: f64 = 1e140;
+/// There are this many probes for each child, since a probe costs less than a child does.
+const PROBES_PER_CHILD: f64 = 1.3;
+/// No level gets more probes than this for each proxel that should enter it.
+const MOST_PROBES: f64 = 30.0;
+/// A class is rare if fewer of its members than this fire in a root. All rare ones share this many children a root.
+const RARE_FLOW: f64 = 0.03;
+const RARE_CHILDREN: f64 = 0.3;
+/// Above this probability, counting hits varies less than adding up their hazards does.
+const COMMON_TARGET: f64 = 0.1;
+/// A child shares its parent's slowest clocks, as long as it expects fewer than this many of them to end in its
+/// life, and each on its own less than that.
+const SHARED_FIRINGS: f64 = 0.3;
+const SHARED_FIRING: f64 = 0.05;
+
+/// A firing that was probed or happened.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Step {
+    pub from: Bin,
+    pub to: Bin,
+    /// Of the timed transition, if there was one, and of the rarest that fired along with it.
+    pub class: Option<u8>,
+    pub rarest: Option<u8>,
+}
+
+/// Sums over the firings of one step, each with the probability that it stands for.
+#[derive(Clone, Copy, Default)]
+pub struct Flow {
+    pub mass: f64,
+    pub squares: f64,
+    /// Times the hazard over the typical one, and times that and the square of the impulse.
+    pub hazard: f64,
+    pub earnings: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Stay {
+    pub time: f64,
+    pub firings: f64,
+}
+
+#[derive(Clone, Default)]
+pub struct Tally {
+    pub flows: BTreeMap<Step, Flow>,
+    pub stays: BTreeMap<Bin, Stay>,
+    /// For each class, its firings that did not end in the target.
+    pub fired: Vec<f64>,
+    /// The firings in and out of windows, the magnitudes of the impulses, and the firings that earned one.
+    pub firings: f64,
+    pub earned: f64,
+    pub earning: f64,
+    /// How many children there were, and how long they lived in all.
+    pub children: f64,
+    pub lives: f64,
+}
+
+impl Flow {
+    pub fn add(&mut self, other: Self) {
+        self.mass += other.mass;
+        self.squares += other.squares;
+        self.hazard += other.hazard;
+        self.earnings += other.earnings;
+    }
+}
+
+impl Stay {
+    pub fn add(&mut self, other: Self) {
+        self.time += other.time;
+        self.firings += other.firings;
+    }
+}
+
+impl Tally {
+    pub fn new(net: &Net) -> Self {
+        Self { fired: vec![0.0; net.classes.len()], ..Self::default() }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        other.flows.iter().for_each(|(step, flow)| self.flows.entry(*step).or_default().add(*flow));
+        other.stays.iter().for_each(|(bin, stay)| self.stays.entry(*bin).or_default().add(*stay));
+        self.fired.iter_mut().zip(&other.fired).for_each(|(own, other)| *own += other);
+        self.firings += other.firings;
+        self.earned += other.earned;
+        self.earning += other.earning;
+        self.children += other.children;
+        self.lives += other.lives;
+    }
+
+    /// How many proxels should enter each level, for each root.
+    pub fn breadth(&self, net: &Net, roots: f64) -> f64 {
+        ((self.firings / roots + net.wiring.activities.len() as f64 / 8.0) / FIRINGS_PER_CHILD).max(1.0)
+    }
+}
+
+/// A tally, and what it is to be read with.
+pub struct Calibration<'a, 'm> {
+    pub net: &'a Net<'m>,
+    pub tally: &'a Tally,
+    pub roots: f64,
+    /// Nothing up to this bin is split.
+    pub base: Bin,
+    /// Whether a hit or an impulse is worth probing for.
+    pub seeks_scores: bool,
+    /// For each firing, how many probes look for what has not been seen.
+    pub exploration: f64,
+    /// Whether those also go to classes that fire often enough on their own.
+    pub explores_all: bool,
+}
+
+impl Calibration<'_, '_> {
+    /// The proxels that should enter each level, over all the roots.
+    fn breadth(&self) -> f64 {
+        self.roots * self.tally.breadth(self.net, self.roots)
+    }
+
+    /// The worths, and whether proxels have stayed at each of their levels.
+    pub fn worths(&self) -> (Worths, bool) {
+        let (steps, target) = self.steps();
+        let floors = self.floors();
+        let level_of = |bin: Bin| steps.partition_point(|&(first, _)| first <= bin) - 1;
+        let mut stays = vec![Stay::default(); steps.len()];
+        self.tally.stays.iter().for_each(|(&bin, stay)| stays[level_of(bin)].add(*stay));
+        let mut entering = vec![0.0; steps.len()];
+        let mut wanted = vec![vec![0.0; floors.len()]; steps.len()];
+        for (step, flow) in &self.tally.flows {
+            let (from, to) = (level_of(step.from), level_of(step.to));
+            entering[to] += if from != to && step.to != TARGET { flow.mass } else { 0.0 };
+            let (Some(class), (_, worth)) = (step.class, steps[from]) else { continue };
+            let floor = step.rarest.map_or(1.0, |rarest| floors[usize::from(rarest)]);
+            let gain = if step.to == TARGET { target / worth } else { (steps[to].1.max(floor) / worth - 1.0).max(0.0) };
+            wanted[from][usize::from(class)] +=
+                flow.hazard * gain * gain + flow.earnings * (self.impulse_worth() / worth).powi(2);
+        }
+        let mut pace = 0.0;
+        let mut levels = Vec::new();
+        for (index, &(first, worth)) in steps.iter().enumerate() {
+            let Stay { time, firings } = stays[index];
+            // A level that nobody has stayed at is explored at the pace of the one below.
+            pace = if time > 0.0 { firings.max(entering[index]).max(self.roots / worth) / time } else { pace };
+            levels.push(Level::new(first, worth, self.factors(&wanted[index], time, worth, pace), self.net));
+        }
+        let complete = stays.iter().zip(&steps).all(|(stay, &(_, worth))| stay.time > 0.0 || worth == 1.0);
+        let redrawn = self.redrawn(levels[levels.len() - 1].worth > 1.0);
+        (Worths::new(levels, floors, redrawn), complete)
+    }
+
+    /// The first bin and the worth of each level, and the worth of a hit.
+    fn steps(&self) -> (Vec<(Bin, f64)>, f64) {
+        let rising = || self.tally.flows.iter().filter(|(step, _)| step.to > step.from && step.from != IDLE);
+        let mut bins: Vec<Bin> = rising().map(|(step, _)| step.to).chain(self.tally.stays.keys().copied()).collect();
+        bins.retain(|&bin| bin > LOWEST && bin != TARGET);
+        bins.sort_unstable();
+        bins.dedup();
+        // Flows of very different sizes cross a bin, so each is added where it belongs and never taken away.
+        let mut crossing = vec![Flow::default(); bins.len()];
+        for (step, flow) in rising() {
+            let [start, end] = [step.from, step.to].map(|bin| bins.partition_point(|&other| other <= bin));
+            crossing[start..end].iter_mut().for_each(|sum| sum.add(*flow));
+        }
+        let mut firings_above = 0.0;
+        let mut traffic = vec![0.0; bins.len()];
+        for (index, bin) in bins.iter().enumerate().rev() {
+            firings_above += self.tally.stays.get(bin).map_or(0.0, |stay| stay.firings);
+            // A flow that rests on few probes is taken at the most that it may be.
+            let flow = crossing[index].mass + 2.0 * crossing[index].squares.sqrt();
+            traffic[index] = flow.max(firings_above / FIRINGS_PER_CHILD);
+        }
+        let mut steps = vec![(IDLE, 1.0), (LOWEST, 1.0)];
+        for (&bin, traffic) in bins.iter().zip(traffic) {
+            let (first, below) = steps[steps.len() - 1];
+            let own =
+                if bin > self.base && traffic > 0.0 { (self.breadth() / traffic).min(HIGHEST_WORTH) } else { 1.0 };
+            if own >= LEVEL_RATIO * below {
+                steps.push((bin, own));
+            } else if bin >= first + LEVEL_BINS && bin > self.base || first <= self.base && bin > self.base {
+                steps.push((bin, below));
+            }
+        }
+        let hits: f64 = self.tally.flows.iter().filter(|(step, _)| step.to == TARGET).map(|(_, flow)| flow.mass).sum();
+        let is_rare = self.seeks_scores && hits > 0.0 && hits < COMMON_TARGET * self.roots;
+        (steps, if is_rare { (self.breadth() / hits).min(HIGHEST_WORTH) } else { 0.0 })
+    }
+
+    /// What a unit of impulse is worth, if impulses are rare.
+    fn impulse_worth(&self) -> f64 {
+        let is_rare = self.seeks_scores && self.tally.earned > 0.0 && self.tally.earning < self.roots;
+        if is_rare { (self.breadth() / self.tally.earned).min(HIGHEST_WORTH) } else { 0.0 }
+    }
+
+    /// A rare firing may change everything after it, in ways that no guide foresees. So some children always follow it.
+    fn floors(&self) -> Vec<f64> {
+        let is_rare = |fired: f64| fired > 0.0 && fired < RARE_FLOW * self.roots;
+        let each = RARE_CHILDREN * self.roots / self.tally.fired.iter().filter(|&&fired| is_rare(fired)).count() as f64;
+        self.tally
+            .fired
+            .iter()
+            .map(|&fired| if is_rare(fired) { (each / fired).clamp(1.0, HIGHEST_WORTH) } else { 1.0 })
+            .collect()
+    }
+
+    /// The rate of probes that makes variance times work least is the root mean square of the rate of births.
+    fn factors(&self, wanted: &[f64], time: f64, worth: f64, pace: f64) -> Vec<f64> {
+        let classes = || self.net.classes.iter().enumerate();
+        let explored = self.exploration * pace / classes().filter(|(_, class)| class.hazard > 0.0).count() as f64;
+        let learned = |index: usize, hazard: f64| {
+            if time > 0.0 { PROBES_PER_CHILD * (wanted[index] * hazard / time).sqrt() } else { 0.0 }
+        };
+        let total: f64 = classes().map(|(index, class)| learned(index, class.hazard)).sum();
+        let thrift = (MOST_PROBES * self.breadth() / (total * time * worth)).min(1.0);
+        let factor = |(index, class): (usize, &super::net::Class)| {
+            let is_common = self.tally.fired[index] >= RARE_FLOW * self.roots && self.tally.stays.len() == 1;
+            let explores = self.explores_all || class.hazard < explored && !is_common;
+            let rate = (thrift * learned(index, class.hazard)).max(if explores { explored } else { 0.0 });
+            Some(rate / class.hazard).filter(|factor| factor.is_finite()).unwrap_or(0.0)
+        };
+        classes().map(factor).collect()
+    }
+
+    fn redrawn(&self, splits: bool) -> Vec<bool> {
+        let net = self.net;
+        let life = if self.tally.children > 0.0 { self.tally.lives / self.tally.children } else { f64::INFINITY };
+        let mut slowest_first: Vec<usize> = (0..net.classes.len()).collect();
+        slowest_first.sort_by(|&a, &b| net.classes[a].hazard.total_cmp(&net.classes[b].hazard));
+        let mut shared = vec![false; net.classes.len()];
+        let mut firings = 0.0;
+        for class in slowest_first {
+            firings += net.classes[class].hazard * life;
+            shared[class] = firings <= SHARED_FIRINGS;
+        }
+        let mut redrawn = vec![false; net.wiring.activities.len()];
+        for (id, rule) in net.wiring.rules.iter().enumerate().filter(|_| splits) {
+            let Some(activity) = rule.activity else { continue };
+            // Drawing a pool anew costs little, however many it stands for.
+            let is_large = matches!(net.wiring.activities[activity], Activity::Pool { group, .. } if net.wiring.groups[group].size > 1);
+            let varies = net.laws[activity].is_none()
+                && net.model.transitions[id].delay.as_ref().is_some_and(|delay| delay.constant().is_none());
+            let is_quick = life / net.paces[id].duration > SHARED_FIRING;
+            redrawn[activity] |= is_large || varies || is_quick || !shared[usize::from(net.class_of[id])];
+        }
+        redrawn
+    }
+}
