@@ -30,6 +30,8 @@ pub enum Style {
 enum MethodName {
     /// Second-order proxels, extrapolated to step zero
     Proxel,
+    /// Sampled proxels, for any number of clocks and any rarity, with 99.9% intervals
+    Sample,
     /// The papers' first-order algorithm, with no error estimate
     Classic,
     /// Event simulation, with 95% intervals
@@ -40,6 +42,7 @@ impl From<MethodName> for Method {
     fn from(name: MethodName) -> Self {
         match name {
             MethodName::Proxel => Self::Proxel,
+            MethodName::Sample => Self::Sample,
             MethodName::Classic => Self::Classic,
             MethodName::Simulate => Self::Simulate,
         }

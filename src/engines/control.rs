@@ -87,6 +87,8 @@ pub struct Stats {
 pub struct Allowed {
     /// Zero where the channel has only been seen as zero; infinite where nothing more is wanted.
     pub channels: Vec<f64>,
+    /// For each channel, the largest ratio of an error to what it may be.
+    pub excess: Vec<f64>,
     /// The relative tolerance. It is also the absolute one of each marking's probability.
     pub tolerance: f64,
 }

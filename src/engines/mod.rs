@@ -9,6 +9,7 @@ mod longrun;
 mod loss;
 pub mod markov;
 pub mod proxel;
+pub mod sample;
 pub mod simulate;
 mod tracker;
 
@@ -58,6 +59,11 @@ pub trait Solver {
     fn estimate(&self, channel: usize, time: usize) -> Estimate;
 
     fn stats(&self) -> Stats;
+
+    /// The work so far, in seconds of a typical core. It is counted, so it is the same on every machine.
+    fn work(&self) -> f64 {
+        0.0
+    }
 
     /// Rough values of every channel at many times, for plots.
     fn curve(&self) -> &[(f64, Vec<f64>)] {

@@ -18,6 +18,8 @@ pub enum Method {
     Classic,
     /// Event simulation. Each error is half a 95% interval.
     Simulate,
+    /// A random sample of proxels, spent where the measure is decided. Each error is half a 99.9% interval.
+    Sample,
 }
 
 /// Start from `Options::default()` and set what you need.
@@ -132,6 +134,7 @@ impl Method {
             Self::Proxel => "proxel",
             Self::Classic => "classic",
             Self::Simulate => "simulate",
+            Self::Sample => "sample",
         }
     }
 }

@@ -32,7 +32,8 @@ impl Needs {
     pub fn of(answers: &Answers) -> Self {
         let blank = |task: &Task| {
             let channels = vec![f64::INFINITY; task.channels()];
-            let allowed = Allowed { channels, tolerance: answers.options.tolerance };
+            let allowed =
+                Allowed { channels, excess: vec![0.0; task.channels()], tolerance: answers.options.tolerance };
             vec![Need { refine: false, allowed }; task.attempts.len()]
         };
         let mut needs = Self { attempts: answers.tasks.iter().map(blank).collect(), worst: 0.0 };
@@ -57,6 +58,7 @@ impl Needs {
                 self.worst = self.worst.max(excess);
                 let share = || answers.combine(measure, time, |other| answers.addresses[&other].task == task).error;
                 need.refine |= excess > 1.0 && share() * quantities.len() as f64 >= whole_target;
+                need.allowed.excess[channel] = need.allowed.excess[channel].max(excess);
                 let must_shrink = excess > 1.0 && excess.is_finite() && own.error > 0.0;
                 let allowed = if must_shrink { own_target.min(own.error / excess) } else { own_target };
                 let factor = answers.factor_at(quantity, time);

@@ -4,6 +4,7 @@ use super::task::{Attempt, Task};
 use crate::engines::classic::Classic;
 use crate::engines::markov::Markov;
 use crate::engines::proxel::Proxels;
+use crate::engines::sample::Sampling;
 use crate::engines::simulate::Simulation;
 use crate::engines::{Engine, Offer};
 use crate::model::Fault;
@@ -14,6 +15,7 @@ fn candidates(method: Method) -> &'static [&'static dyn Engine] {
     match method {
         Method::Proxel => &[&Markov, &Proxels],
         Method::Classic => &[&Classic, &Markov, &Proxels],
+        Method::Sample => &[&Sampling],
         Method::Simulate => &[&Simulation],
     }
 }

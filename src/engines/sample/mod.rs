@@ -1,0 +1,330 @@
+//! Sampled proxels: a random sample of them, with exact ages, spent where the measure is decided.
+//!
+//! This is importance splitting (RESTART; Villén-Altamirano, 1991), but it does not wait for a rare step to happen.
+//! Each marking has a *worth* V ≥ 1 that rises toward what is measured. A proxel counts for 1 / V, and is dropped
+//! once V falls below its threshold. A *root* starts in the initial marking and is never dropped.
+//!
+//! While a proxel stays in a marking, *probes* fire its transitions on trial, each at a rate w that the pilot has
+//! chosen. Whether a transition of hazard h is probed or fires of itself, that stands for s = h / (h + w) of a
+//! firing. It scores s / V times its impulses, or s / V if it reaches the target. If it leads to V′ > V, it bears
+//! s · (V′ / V − 1) children, with thresholds spread evenly between V and V′.
+//!
+//! For every threshold up to V, the proxels that have it are then distributed as the net itself is. So the estimate
+//! is unbiased for any V and any w, and a poor choice costs only time. A root with its descendants is one
+//! independent sample, and the error is 3.3 standard errors over the roots, widened for skew and for the unseen.
+
+mod agenda;
+mod campaign;
+mod clocks;
+mod family;
+mod goal;
+mod guide;
+mod kinetics;
+mod law;
+mod net;
+mod pilot;
+mod reading;
+mod scout;
+mod setup;
+mod sums;
+mod worths;
+
+use super::control::{Allowed, Halt, Monitor, Stats};
+use super::estimate::Estimate;
+use super::{Engine, Offer, Problem, Solver};
+use crate::model::Fault;
+use crate::options::Options;
+use campaign::{Campaign, TICK};
+use goal::Goal;
+use net::{Net, Pace, Paces};
+use setup::Setup;
+
+/// A channel gets a guide of its own if plain roots would need more seconds than this.
+const WORTH_A_GUIDE: f64 = 0.1;
+/// No more guides than this are being tried at once.
+const MOST_PILOTS: usize = 4;
+/// A guide whose highest worth is below this has found nothing rare.
+const LEAST_WORTH: f64 = 4.0;
+/// Above this share of hits in a root, waiting for the first is as quick as measuring their rate.
+const COMMON_HITS: f64 = 0.2;
+/// No long run is tried whose roots would have more firings than this.
+const LONGEST_ROOT: f64 = 2e7;
+/// An error this many times too large will never shrink enough.
+const HOPELESS: f64 = 1e7;
+
+/// Answers any question, at a cost that grows about linearly with the clocks and hardly at all with rarity.
+pub struct Sampling;
+
+impl Engine for Sampling {
+    fn name(&self) -> &'static str {
+        "sample"
+    }
+
+    fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
+        if problem.observed.markings {
+            return Ok(Offer::Declined("sampling keeps no list of markings"));
+        }
+        let paces =
+            Paces::of(problem.model, problem.times.and_then(|times| times.last().copied()).unwrap_or(f64::INFINITY));
+        if problem.times.is_none() && Paces::has_heavy_tail(&paces) {
+            return Ok(Offer::Declined("a delay has no finite variance, so no sample of the long run can be trusted"));
+        }
+        let channels = (0..problem.observed.channels.len()).map(|_| Channel::default()).collect();
+        let (problem, seed, most_roots) = (problem.clone(), options.seed, options.runs);
+        let sampler = Sampler {
+            problem: problem.clone(),
+            paces,
+            seed,
+            most_roots,
+            plain: None,
+            channels,
+            spent: Spent::default(),
+            curve: Vec::new(),
+            gave_up: None,
+        };
+        Ok(Offer::whole(&problem, sampler))
+    }
+}
+
+struct Sampler<'m> {
+    problem: Problem<'m>,
+    paces: Vec<Pace>,
+    seed: u64,
+    most_roots: Option<u64>,
+    /// Scores every channel. Where nothing is rare, it is all that is needed.
+    plain: Option<Campaign<'m>>,
+    channels: Vec<Channel<'m>>,
+    /// By campaigns that have been dropped.
+    spent: Spent,
+    curve: Vec<(f64, Vec<f64>)>,
+    gave_up: Option<&'static str>,
+}
+
+#[derive(Default)]
+struct Channel<'m> {
+    guided: Option<Campaign<'m>>,
+    has_tried_guide: bool,
+    /// For each report time.
+    estimates: Vec<Estimate>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Spent {
+    work: u64,
+    firings: u64,
+}
+
+impl Spent {
+    fn with(self, campaign: &Campaign) -> Self {
+        Self { work: self.work + campaign.work, firings: self.firings + campaign.firings }
+    }
+}
+
+impl<'m> Channel<'m> {
+    /// Its guided campaign, once that has something to say.
+    fn reporting(&self) -> Option<&Campaign<'m>> {
+        self.guided.as_ref().filter(|guided| guided.has_estimates() || guided.sums.missed)
+    }
+}
+
+impl<'m> Sampler<'m> {
+    fn campaigns(&self) -> impl Iterator<Item = &Campaign<'m>> {
+        self.plain.iter().chain(self.channels.iter().filter_map(|channel| channel.guided.as_ref()))
+    }
+
+    /// The campaign that speaks for a channel, and the channel's slot in it.
+    fn source(&self, channel: usize) -> Option<(&Campaign<'m>, usize)> {
+        self.channels[channel]
+            .reporting()
+            .map(|guided| (guided, 0))
+            .or(self.plain.as_ref().map(|plain| (plain, channel)))
+    }
+
+    /// Gives guides to the channels that plain roots serve badly.
+    fn add_guides(&mut self, allowed: &Allowed) {
+        let Some(plain) =
+            self.plain.as_ref().filter(|plain| plain.has_estimates() && plain.setup.goal.length().is_finite())
+        else {
+            return;
+        };
+        let mut pilots =
+            self.channels.iter().filter(|channel| channel.guided.as_ref().is_some_and(Campaign::is_piloting)).count();
+        for (index, channel) in self.channels.iter_mut().enumerate().filter(|(_, channel)| !channel.has_tried_guide) {
+            let excess = allowed.excess[index];
+            let is_slow = TICK * plain.sums.work as f64 * excess * excess > WORTH_A_GUIDE && plain.is_sparse(index);
+            if excess > 1.0 && pilots < MOST_PILOTS && (is_slow || !plain.sums.has_seen(&plain.setup, index)) {
+                (channel.guided, channel.has_tried_guide) =
+                    (Some(Campaign::new(plain.setup.guided(index), self.seed)), true);
+                pilots += 1;
+            }
+        }
+    }
+
+    /// Drops the guides that have found nothing that plain roots would not.
+    fn drop_guides(&mut self) {
+        let Some(plain) = &self.plain else { return };
+        for (index, channel) in self.channels.iter_mut().enumerate() {
+            let is_idle = |guided: &mut Campaign| {
+                let is_flat = guided.worths.highest() < LEAST_WORTH && plain.sums.has_seen(&plain.setup, index);
+                !guided.is_piloting() && !guided.sums.missed && (is_flat || plain.outdoes(index, guided))
+            };
+            self.spent = channel.guided.take_if(is_idle).iter().fold(self.spent, Spent::with);
+        }
+    }
+
+    /// The goal to start again with, if the windows of the long run have turned out too short or needless.
+    fn better_goal(&self, allowed: &Allowed) -> Option<Goal> {
+        let plain = self.plain.as_ref()?;
+        let (Goal::Average(unit) | Goal::HitRate(unit)) = plain.setup.goal else { return None };
+        let sources = (0..self.channels.len()).filter(|&channel| allowed.excess[channel] > 1.0);
+        let mut sources = sources.filter_map(|channel| self.source(channel).filter(|(own, _)| own.has_estimates()));
+        if plain.has_estimates() && plain.hit_share() > COMMON_HITS {
+            return Some(Goal::FirstHit);
+        }
+        let is_too_short = |(campaign, slot): (&Campaign, usize)| {
+            let found = campaign.long_run(slot);
+            let matters = found.estimate.error.warm_up > found.estimate.error.sampling
+                || found.estimate.error.total().is_infinite();
+            campaign.sums.unsettled || found.drifts && matters
+        };
+        sources.any(is_too_short).then(|| {
+            if plain.setup.goal.seeks_mean_time() { Goal::HitRate(2.0 * unit) } else { Goal::Average(2.0 * unit) }
+        })
+    }
+
+    fn start(&mut self, mut setup: Setup<'m>) {
+        self.spent = self.campaigns().fold(self.spent, Spent::with);
+        self.channels.iter_mut().for_each(|channel| (channel.guided, channel.has_tried_guide) = (None, false));
+        let is_too_long = self.problem.times.is_none() && setup.typical.pace * setup.goal.length() > LONGEST_ROOT;
+        match setup.goal {
+            Goal::HitRate(_) if is_too_long => setup = Setup::plain(setup.net, setup.typical, Goal::FirstHit),
+            Goal::Average(_) if is_too_long => {
+                self.gave_up = Some(
+                    "the net does not settle within any history of practical length, so sampling cannot see its long run",
+                );
+                self.plain = None;
+                return;
+            }
+            _ => {}
+        }
+        self.plain = Some(Campaign::new(setup, self.seed));
+    }
+
+    /// Advances each campaign that some channel still needs. Returns whether there was any.
+    fn advance(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        let most = self.most_roots;
+        let can_gain = |campaign: &Campaign, excess: f64| {
+            let is_hopeless = campaign.has_estimates() && excess.is_finite() && excess > HOPELESS && most.is_none();
+            excess > 1.0 && !is_hopeless && !campaign.sums.missed && Some(campaign.sums.roots) != most
+        };
+        let Some(plain) = &mut self.plain else { return Ok(false) };
+        let mut plain_excess = 0.0;
+        let mut advanced = false;
+        for (channel, &excess) in self.channels.iter_mut().zip(&allowed.excess) {
+            match &mut channel.guided {
+                Some(guided) if can_gain(guided, excess) => {
+                    guided.advance(excess, most, monitor)?;
+                    advanced = true;
+                }
+                None if can_gain(plain, excess) => plain_excess = excess.max(plain_excess),
+                _ => {}
+            }
+        }
+        if plain_excess > 0.0 {
+            plain.advance(plain_excess, most, monitor)?;
+        }
+        Ok(advanced || plain_excess > 0.0)
+    }
+
+    /// An estimate from longer windows takes the place of an earlier one only once it exists.
+    fn read_out(&mut self) {
+        for channel in 0..self.channels.len() {
+            let estimates = self.source(channel).map(|(campaign, slot)| campaign.estimates(slot));
+            if let Some(estimates) = estimates.filter(|estimates| !estimates.is_empty()) {
+                self.channels[channel].estimates = estimates;
+            }
+        }
+        let values = |time: usize| (0..self.channels.len()).map(|channel| self.estimate(channel, time).value).collect();
+        self.curve = self
+            .problem
+            .times
+            .iter()
+            .flat_map(|times| times.iter().enumerate())
+            .map(|(index, &time)| (time, values(index)))
+            .collect();
+    }
+}
+
+impl Solver for Sampler<'_> {
+    fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        match (&self.plain, self.better_goal(allowed)) {
+            (None, _) if self.gave_up.is_none() => {
+                let net = Net::new(self.problem.model, &self.problem.observed, self.paces.clone());
+                self.start(scout::scout(net, self.problem.times, self.seed, monitor)?);
+            }
+            (Some(plain), Some(goal)) => {
+                self.start(Setup::plain(plain.setup.net.clone(), plain.setup.typical.clone(), goal))
+            }
+            _ => self.add_guides(allowed),
+        }
+        let advanced = self.advance(allowed, monitor);
+        self.drop_guides();
+        self.read_out();
+        advanced
+    }
+
+    fn estimate(&self, channel: usize, time: usize) -> Estimate {
+        let estimates = &self.channels[channel].estimates;
+        estimates.get(if self.problem.times.is_some() { time } else { 0 }).copied().unwrap_or(Estimate::NONE)
+    }
+
+    fn stats(&self) -> Stats {
+        let firings = self.campaigns().fold(self.spent, Spent::with).firings;
+        Stats {
+            runs: self.campaigns().map(|campaign| campaign.sums.roots).max().unwrap_or(0),
+            firings,
+            ..Stats::default()
+        }
+    }
+
+    fn work(&self) -> f64 {
+        TICK * self.campaigns().fold(self.spent, Spent::with).work as f64
+    }
+
+    fn curve(&self) -> &[(f64, Vec<f64>)] {
+        &self.curve
+    }
+
+    fn blame(&self) -> Vec<String> {
+        let sources = || (0..self.channels.len()).filter_map(|channel| self.source(channel));
+        let is_timeless = self.problem.times.is_none();
+        let causes = [
+            (
+                sources()
+                    .any(|(campaign, slot)| campaign.has_estimates() && !campaign.sums.has_seen(&campaign.setup, slot)),
+                "no sampled history reached some of what a measure counts, so its error is only an upper bound: it may be impossible, or rare for a reason that the net's structure does not show",
+            ),
+            (
+                is_timeless && sources().any(|(campaign, _)| campaign.sums.unsettled),
+                "a transition that can fire only so often had yet to do so, so the sampled histories had not reached the long run",
+            ),
+            (
+                sources()
+                    .any(|(campaign, _)| !campaign.has_estimates() && matches!(campaign.setup.goal, Goal::FirstHit)),
+                "a sampled history had not reached the target of `time_to` yet: it may never be reached",
+            ),
+            (
+                sources()
+                    .any(|(campaign, slot)| campaign.has_estimates() && campaign.sums.has_seen(&campaign.setup, slot)),
+                "each further digit of a sampled value takes a hundred times the work",
+            ),
+        ];
+        causes
+            .iter()
+            .filter(|(applies, _)| *applies)
+            .map(|(_, cause)| *cause)
+            .chain(self.gave_up)
+            .map(String::from)
+            .collect()
+    }
+}

@@ -1,0 +1,206 @@
+//! From a campaign's sums to a value with its error.
+
+use super::campaign::Campaign;
+use super::goal::{Goal, Hit, SCORED};
+use super::net::Net;
+use super::setup::Setup;
+use super::sums::{Moments, Sums, Z};
+use crate::engines::estimate::{ErrorSources, Estimate};
+use crate::model::steps::unseen_step;
+
+/// Fewer roots than this say nothing about their own spread.
+const FEWEST_ROOTS: u64 = 10;
+/// A value whose roots vary by less than this many typical hits may yet be given one.
+const FEW_HITS: f64 = 30.0;
+/// Scores are sparse from this skewness on, which an event has if it happens in one root in seven.
+const SKEWED: f64 = 2.0;
+/// The windows disagree if they are this many standard errors apart. That happens by chance once in 16,000 looks.
+const DISAGREEMENT: f64 = 4.0;
+/// If they disagree by more than this share of what is measured, the net has not settled at all.
+const UNSETTLED: f64 = 0.25;
+/// What is left of the start in the scored window, as a share of the drift from the first one. It is a sixth or less
+/// if the net forgets its start within a unit, and a half if that takes three.
+const WARM_UP: f64 = 0.5;
+
+/// How much a slot's reward can give: the largest step of its rate, and its largest impulse.
+#[derive(Clone, Copy)]
+pub struct Stakes {
+    step: f64,
+    impulse: f64,
+}
+
+impl Stakes {
+    pub fn of(net: &Net, channel: usize) -> Self {
+        let own = net.wiring.observed.channels[channel];
+        let reward = &net.model.rewards[own.reward];
+        let impulses = reward.impulses.iter().filter(|_| own.cumulative).map(|(_, amount)| amount.expr.largest_step());
+        Self { step: reward.largest_step(), impulse: impulses.fold(0.0, f64::max) }
+    }
+
+    /// Those that no root has been seen to give.
+    fn unseen(self, sums: &Sums, setup: &Setup, slot: usize) -> Self {
+        let step = match setup.net.wiring.observed.stop {
+            Some(_) => f64::from(sums.observations.iter().all(|own| own.is_empty())),
+            None => unseen_step(self.step, sums.rates[slot].including(setup.baselines[slot])),
+        };
+        Self { step, impulse: if 2.0 * sums.impulses[slot] < self.impulse { self.impulse } else { 0.0 } }
+    }
+}
+
+impl Sums {
+    /// Whether roots have been given all that a slot's reward can give.
+    pub fn has_seen(&self, setup: &Setup, slot: usize) -> bool {
+        let unseen = setup.stakes[slot].unseen(self, setup, slot);
+        unseen.step == 0.0 && unseen.impulse == 0.0
+    }
+}
+
+/// A long-run value, and how far it is from having settled.
+pub struct LongRun {
+    pub estimate: Estimate,
+    /// Whether the first window disagrees with the scored one.
+    pub drifts: bool,
+}
+
+impl Campaign<'_> {
+    fn moments(&self, index: usize) -> Moments {
+        self.sums.observations[index].moments(self.sums.roots, self.gain)
+    }
+
+    pub fn has_estimates(&self) -> bool {
+        self.sums.roots >= FEWEST_ROOTS
+    }
+
+    /// How far one root could be off for what has not been seen, or for anything at all if the roots are all alike.
+    fn outlier(&self, slot: usize, moments: &Moments, span: f64) -> f64 {
+        let all = self.setup.stakes[slot];
+        let stakes = if moments.variance == 0.0 && self.setup.guide.is_none() {
+            all
+        } else {
+            all.unseen(&self.sums, &self.setup, slot)
+        };
+        stakes.step * span + stakes.impulse
+    }
+
+    /// A slot's value at each report time, or its one value in the long run.
+    pub fn estimates(&self, slot: usize) -> Vec<Estimate> {
+        match self.setup.goal {
+            _ if self.sums.missed => vec![Estimate::exact(f64::INFINITY)],
+            _ if !self.has_estimates() => Vec::new(),
+            Goal::Times(ref times) => self.over_time(slot, times),
+            Goal::Average(_) | Goal::HitRate(_) => vec![self.long_run(slot).estimate],
+            Goal::FirstHit => {
+                let moments = self.moments(0);
+                // A history that is unlike all so far is taken to differ by the mean itself.
+                vec![sampled(moments.mean, moments.error(if moments.variance == 0.0 { moments.mean } else { 0.0 }))]
+            }
+        }
+    }
+
+    fn over_time(&self, slot: usize, times: &[f64]) -> Vec<Estimate> {
+        let rows: Vec<Moments> =
+            (0..times.len()).map(|row| self.moments(row * self.setup.channels.len() + slot)).collect();
+        let accrues = self.setup.adds_up[slot] && self.setup.net.wiring.observed.stop.is_none();
+        let span = |time: f64| if accrues { time } else { 1.0 };
+        // An early time may have had few hits, or none. The others show how large one is.
+        let skew = rows.iter().map(|row| row.skew).fold(0.0, f64::max);
+        let spread =
+            rows.iter().zip(times).map(|(row, &time)| 2.0 * row.variance.sqrt() / span(time)).fold(0.0, f64::max);
+        let estimate = |(row, &time): (&Moments, &f64)| {
+            let hit = skew.max(spread * span(time));
+            let is_sparse = row.count * row.variance < FEW_HITS * hit * hit;
+            let outlier = self.outlier(slot, row, span(time)).max(if is_sparse { hit } else { 0.0 });
+            let error = row.error(if outlier == 0.0 && row.variance == 0.0 {
+                self.outlier_of_any(slot, span(time))
+            } else {
+                outlier
+            });
+            sampled(self.setup.baselines[slot] * span(time) + row.mean, error)
+        };
+        rows.iter().zip(times).map(estimate).collect()
+    }
+
+    fn outlier_of_any(&self, slot: usize, span: f64) -> f64 {
+        self.setup.stakes[slot].step * span + self.setup.stakes[slot].impulse
+    }
+
+    /// The observation that says most about a slot: the scored window, or the time at which it is largest.
+    fn chief(&self, slot: usize) -> Moments {
+        let rows = if let Goal::Times(times) = &self.setup.goal { times.len() } else { 1 };
+        let all = (0..rows).map(|row| self.moments(row * self.setup.channels.len() + slot));
+        all.max_by(|a, b| a.mean.abs().total_cmp(&b.mean.abs())).unwrap_or_else(|| self.moments(slot))
+    }
+
+    /// Whether a slot's scores come from a few roots, as they do where something is rare.
+    pub fn is_sparse(&self, slot: usize) -> bool {
+        let chief = self.chief(slot);
+        chief.skew >= chief.variance.sqrt() * SKEWED
+    }
+
+    /// Whether these roots serve a slot much better than a `guided` campaign does, and are known to miss nothing.
+    pub fn outdoes(&self, slot: usize, guided: &Campaign) -> bool {
+        if !guided.has_estimates() || !self.sums.has_seen(&self.setup, slot) {
+            return false;
+        }
+        let (own, other) = (self.chief(slot), guided.chief(0));
+        let is_sound =
+            own.error(0.0) < 0.5 * own.mean.abs() && (own.mean - other.mean).abs() < own.error(0.0) + other.error(0.0);
+        is_sound && 2.0 * own.variance * self.root_time() < other.variance * guided.root_time()
+    }
+
+    /// The share of the roots that reached the target, if its rate is being measured.
+    pub fn hit_share(&self) -> f64 {
+        if let Goal::HitRate(_) = self.setup.goal { self.moments(Hit::All as usize).mean } else { 0.0 }
+    }
+
+    pub fn long_run(&self, slot: usize) -> LongRun {
+        let (mut estimate, size, drift, noise) = match self.setup.goal {
+            Goal::Average(unit) => {
+                let (scored, drift) = (self.moments(slot), self.moments(self.setup.channels.len() + slot));
+                let span = SCORED * unit;
+                let outlier = if scored.variance == 0.0 {
+                    self.outlier_of_any(slot, span)
+                } else {
+                    self.outlier(slot, &scored, span)
+                };
+                let mut estimate = sampled(self.setup.baselines[slot] + scored.mean, scored.error(outlier / span));
+                estimate.error.warm_up = WARM_UP * drift.mean.abs();
+                (estimate, scored.mean.abs(), drift.mean.abs(), drift.error(0.0))
+            }
+            Goal::HitRate(unit) => self.mean_time(unit),
+            _ => (Estimate::NONE, 0.0, 0.0, 0.0),
+        };
+        let drifts = drift > DISAGREEMENT / Z * noise + 1e-9 * estimate.value.abs().min(size);
+        if self.sums.unsettled || drifts && drift > UNSETTLED * size {
+            estimate.error = ErrorSources::UNKNOWN;
+        }
+        LongRun { estimate, drifts }
+    }
+
+    /// Once the ages have mixed, hits come at a steady rate λ. So with S(t) the chance of none by t, the mean time
+    /// is ∫ S up to the end of the windows, plus S / λ there. Also gives λ, its drift, and the error of that.
+    fn mean_time(&self, unit: f64) -> (Estimate, f64, f64, f64) {
+        let [scored, scored_lost, early, early_lost, all, all_lost, drift] =
+            [Hit::Scored, Hit::ScoredLost, Hit::Early, Hit::EarlyLost, Hit::All, Hit::AllLost, Hit::Drift]
+                .map(|own| self.moments(own as usize));
+        let exposure = SCORED - scored_lost.mean;
+        let rate = scored.mean / exposure;
+        let drift = ((early.mean / (1.0 - early_lost.mean) - rate).abs(), drift.error(0.0));
+        let share =
+            scored.error(0.0) / scored.mean + scored_lost.error(0.0) / exposure + all.error(0.0) / (1.0 - all.mean);
+        if share.is_nan() || share >= 0.9 {
+            return (Estimate::NONE, rate, drift.0, drift.1);
+        }
+        let tail = unit * (1.0 - all.mean) / rate;
+        let mut estimate = sampled(
+            self.setup.goal.length() - unit * all_lost.mean + tail,
+            tail * share / (1.0 - share) + unit * all_lost.error(0.0),
+        );
+        estimate.error.warm_up = tail * WARM_UP * drift.0 / rate;
+        (estimate, rate, drift.0, drift.1)
+    }
+}
+
+fn sampled(value: f64, sampling: f64) -> Estimate {
+    Estimate::new(value, ErrorSources { sampling, rounding: 1e-12 * value.abs(), ..ErrorSources::NONE })
+}

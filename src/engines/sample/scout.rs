@@ -1,0 +1,97 @@
+//! A first look at a net by a few plain histories: how it typically stands, and how long a long run must be.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::campaign::mix;
+use super::family::{Family, Gear, Scouted};
+use super::goal::Goal;
+use super::kinetics::Kinetics;
+use super::net::Net;
+use super::setup::{Setup, Typical};
+use super::worths::Worths;
+use crate::engines::control::{Halt, Monitor, Progress};
+use crate::model::{PlaceId, TransitionId};
+
+const HISTORIES: u64 = 5;
+/// A history ends after this many firings, or this many for each activity if that is more.
+const FIRINGS: u64 = 20_000;
+const FIRINGS_PER_ACTIVITY: u64 = 10;
+/// A window's unit is this many times the longest that the net remembers, so scoring starts after three of those.
+const MEMORIES_PER_UNIT: f64 = 1.5;
+
+/// The setup with no guide. With no `times` it is for the long run.
+pub fn scout<'m>(net: Net<'m>, times: Option<&[f64]>, seed: u64, monitor: &dyn Monitor) -> Result<Setup<'m>, Halt> {
+    let net = Arc::new(net);
+    let initial = net.model.initial_tokens();
+    let stops = net.wiring.observed.stop.is_some();
+    let unit = |hasty: bool| {
+        let memory = Kinetics::new(&net, &initial, f64::INFINITY).relaxation(hasty);
+        if memory > 0.0 { MEMORIES_PER_UNIT * memory } else { 1.0 }
+    };
+    let long_run = |unit: f64| if stops { Goal::HitRate(unit) } else { Goal::Average(unit) };
+    let mut goal = times.map_or_else(|| long_run(unit(false)), |times| Goal::Times(times.to_vec()));
+
+    let rates = vec![0.0; net.wiring.observed.channels.len()];
+    let blank = Typical { tokens: initial.clone(), rates, pace: 0.0, draining: Vec::new() };
+    let setup = Setup::plain(net.clone(), Arc::new(blank), goal.clone());
+    let (worths, check) = (Worths::flat(&net, 0.0), || monitor.check(Progress::default(), 0));
+    let mut family = Family::new(&setup, &worths, Gear::new(&setup), &check);
+    let most = FIRINGS.max(FIRINGS_PER_ACTIVITY * net.wiring.activities.len() as u64);
+    let histories = (0..HISTORIES).map(|number| family.scout(mix(seed ^ mix(!number)), goal.length(), most));
+    let histories: Vec<Scouted> = histories.collect::<Result<_, _>>()?;
+
+    let reached = median(histories.iter().map(|history| history.time));
+    if let (Goal::Average(full) | Goal::HitRate(full), true) = (&goal, reached < goal.length()) {
+        goal = long_run(unit(true).max(full * reached / goal.length()));
+    }
+    let tokens =
+        (0..initial.len()).map(|place| median(histories.iter().map(|history| history.tokens[place].into())) as u32);
+    let rate = |channel: &crate::model::Channel| {
+        let reward = &net.model.rewards[channel.reward];
+        median(histories.iter().map(|history| reward.rate(&history.tokens).unwrap_or(0.0)))
+    };
+    let pace = median(histories.iter().map(|history| (history.firings + 1) as f64 / history.time));
+    let mut typical = Typical {
+        tokens: tokens.collect(),
+        rates: net.wiring.observed.channels.iter().map(rate).collect(),
+        pace: if pace.is_finite() { pace } else { 0.0 },
+        draining: Vec::new(),
+    };
+    if times.is_none() {
+        let branches;
+        (typical.draining, branches) = draining(&net, &typical.tokens);
+        goal = if stops && branches { Goal::FirstHit } else { goal };
+    }
+    Ok(Setup::plain(net.clone(), Arc::new(typical), goal))
+}
+
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The places of every pool that leaks, and whether any can leak in several ways. Each of those may leave the net
+/// with another rate of hits, and a mean time is not the inverse of their mean. A leak into the target does no harm.
+fn draining(net: &Net, typical: &[u32]) -> (Vec<PlaceId>, bool) {
+    let is_harmless = |id: TransitionId| {
+        let (transition, mut tokens) = (&net.model.transitions[id], typical.to_vec());
+        transition.emptied().for_each(|place| tokens[place] = 0);
+        transition.filled().for_each(|place| tokens[place] = tokens[place].max(1));
+        net.wiring.observed.stop.is_some_and(|stop| net.model.rewards[stop].rate(&tokens).is_ok_and(|rate| rate != 0.0))
+    };
+    let mut places = BTreeSet::new();
+    let mut branches = false;
+    for place in 0..typical.len() {
+        // Once the first hit is all there is to go by, nothing more need be known.
+        if branches && net.wiring.observed.stop.is_some() {
+            break;
+        }
+        let Some(pool) = net.structure.pool(place).filter(|_| !places.contains(&place)) else { continue };
+        let leaks = pool.leaks.iter().filter(|&&id| !is_harmless(id)).count();
+        branches |= leaks > 1;
+        places.extend(pool.places.into_iter().filter(|_| leaks > 0));
+    }
+    (places.into_iter().collect(), branches)
+}
