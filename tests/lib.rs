@@ -17,6 +17,7 @@ mod phases;
 mod pictures;
 mod random;
 mod simulation;
+mod stored;
 mod suites;
 mod support;
 mod sweeps;
