@@ -127,7 +127,7 @@ impl Clocks {
         }
         Ok(Event::Firing(match rules.net.wiring.activities[first.item as usize] {
             Activity::Clock { transition, .. } => transition,
-            Activity::Pool { group, .. } => match tracker.enabled_in(group) {
+            Activity::Pool { group } => match tracker.enabled_in(group) {
                 1 => tracker.member(group, 0),
                 count => tracker.member(group, self.random.random_range(0..count as u32) as usize),
             },
@@ -188,7 +188,7 @@ impl Clocks {
     #[inline]
     pub fn hazard(&mut self, net: &Net, tracker: &Tracker, id: TransitionId, time: Time) -> Result<f64, Fault> {
         let Some(activity) = net.wiring.rules[id].activity else { return Ok(0.0) };
-        if let Activity::Pool { group, .. } = net.wiring.activities[activity] {
+        if let Activity::Pool { group } = net.wiring.activities[activity] {
             return tracker.member_rate(group);
         }
         let age = self.clocks[activity].age + time.since(self.clocks[activity].since);
@@ -234,7 +234,7 @@ impl Clocks {
             let clock = &self.clocks[activity];
             match wiring.activities[activity] {
                 _ if !clock.running && (!touch.restarted || clock.age == 0.0 && !clock.pinned) => {}
-                Activity::Pool { group, .. } => {
+                Activity::Pool { group } => {
                     if touch.restarted || tracker.pool_rate(group)? != clock.length {
                         self.stop(rules, activity, Clock::default());
                     }
@@ -270,7 +270,7 @@ impl Clocks {
     fn start(&mut self, rules: &Rules, tracker: &Tracker, activity: ActivityId, now: Time) -> Result<(), Fault> {
         let mut clock = Clock { since: now, running: true, ..self.clocks[activity] };
         let end = match rules.net.wiring.activities[activity] {
-            Activity::Pool { group, .. } => {
+            Activity::Pool { group } => {
                 clock.length = tracker.pool_rate(group)?;
                 if clock.length == 0.0 {
                     return Ok(());

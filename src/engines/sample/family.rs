@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::clocks::{Clocks, Event, Renew, Rules};
 use super::goal::{Checkpoint, HIT_TIMES, HITS};
-use super::guide::{Bearings, Guide};
+use super::guide::{Bearings, Focus, Guide};
 use super::law::Random;
 use super::pilot::{Flow, Stay, Step, Tally};
 use super::setup::Setup;
@@ -57,6 +57,8 @@ struct Proxel<'a> {
     owed: f64,
     wait: f64,
     aim: f64,
+    /// In its present marking, if its level looks for one.
+    focus: Focus,
 }
 
 /// A timed firing, or a probe, on its way through the immediates after it.
@@ -72,6 +74,7 @@ struct Firing {
     classes: u64,
     first: Option<u8>,
     rarest: Option<u8>,
+    focused: bool,
     hazard: f64,
     earned: f64,
 }
@@ -121,6 +124,7 @@ impl Firing {
             classes: 0,
             first: None,
             rarest: None,
+            focused: false,
             hazard: 0.0,
             earned: 0.0,
         }
@@ -215,6 +219,7 @@ impl<'a, 'm> Family<'a, 'm> {
             owed,
             wait,
             aim,
+            focus: Focus::default(),
         };
         let mut firing = Firing::of(&root, share, now);
         self.settle(&mut root, &mut firing)?;
@@ -253,6 +258,8 @@ impl<'a, 'm> Family<'a, 'm> {
     /// Lets time pass in one marking: rates accrue, and probes fall at even intervals.
     #[inline]
     fn stay(&mut self, proxel: &mut Proxel<'a>, until: f64) -> Result<(), Halt> {
+        let guide = self.guide.filter(|_| self.tally.is_some() || !proxel.level.focused.is_empty());
+        proxel.focus = guide.map(|guide| self.gear.bearings.focus(guide, &self.gear.tracker)).unwrap_or_default();
         let length = until - proxel.now.value;
         if length <= 0.0 {
             return Ok(());
@@ -264,10 +271,12 @@ impl<'a, 'm> Family<'a, 'm> {
         if self.tally.is_some() {
             self.note_stay(proxel, Stay { time: mass * length, firings: 0.0 });
         }
-        let rate = proxel.level.rate * self.pace(proxel);
+        let total = proxel.focus.transitions().fold(proxel.level.rate, |sum, id| sum + self.focused_rate(proxel, id));
+        let rate = total * self.pace(proxel);
         let probes = rate * length;
         while proxel.wait < probes {
-            self.probe(proxel, Time::at(proxel.now.value + proxel.wait / rate))?;
+            let id = self.aim(proxel, total);
+            self.probe(proxel, id, Time::at(proxel.now.value + proxel.wait / rate))?;
             proxel.wait += 1.0;
         }
         proxel.wait -= probes;
@@ -278,11 +287,18 @@ impl<'a, 'm> Family<'a, 'm> {
     #[inline]
     fn read(&mut self, proxel: &Proxel, slot: usize, factor: f64) -> Result<(), Fault> {
         let rate = self.gear.tracker.rate(self.setup.channels[slot])?;
-        if !self.sums.rates[slot].contains(rate) {
+        if !self.sums.rates[slot].contains(rate) && self.vouches(proxel) {
             self.sums.rates[slot] = self.sums.rates[slot].including(rate);
         }
         self.score(proxel, slot, factor * (rate - self.setup.baselines[slot]));
         Ok(())
+    }
+
+    /// Whether what a proxel sees counts as seen. With no guide, children follow only one rare firing each. That they
+    /// reach something says nothing of the longer ways to it, which may well be the likelier ones.
+    #[inline]
+    fn vouches(&self, proxel: &Proxel) -> bool {
+        self.guide.is_some() || proxel.worth == 1.0
     }
 
     #[inline]
@@ -294,7 +310,32 @@ impl<'a, 'm> Family<'a, 'm> {
     #[inline]
     fn probe_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
         let net = &*self.setup.net;
-        proxel.level.factors[usize::from(net.class_of[id])] * net.paces[id].hazard * self.pace(proxel)
+        let focused = if proxel.focus.contains(id) { self.focused_rate(proxel, id) } else { 0.0 };
+        (proxel.level.factors[usize::from(net.class_of[id])] * net.paces[id].hazard + focused) * self.pace(proxel)
+    }
+
+    /// What being in focus adds to that, at the full pace.
+    #[inline]
+    fn focused_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
+        let net = &*self.setup.net;
+        proxel.level.focused.get(usize::from(net.class_of[id])).map_or(0.0, |factor| factor * net.paces[id].hazard)
+    }
+
+    /// The transition of the next probe, where all are probed at this `total` rate.
+    #[inline]
+    fn aim(&self, proxel: &mut Proxel, total: f64) -> TransitionId {
+        proxel.aim += GOLDEN;
+        proxel.aim -= f64::from(proxel.aim >= 1.0);
+        let mut left = proxel.aim * total;
+        for id in proxel.focus.transitions() {
+            let own = self.focused_rate(proxel, id);
+            if left < own {
+                return id;
+            }
+            left -= own;
+        }
+        let (class, within) = proxel.level.class(left / proxel.level.rate);
+        self.setup.net.classes[class].member(within)
     }
 
     /// A transition comes up at its hazard h by happening, and at the rate w by probes. So each time that it does,
@@ -302,16 +343,12 @@ impl<'a, 'm> Family<'a, 'm> {
     #[inline]
     fn weigh(&mut self, proxel: &Proxel, id: TransitionId, firing: &mut Firing) -> Result<f64, Fault> {
         let hazard = self.gear.clocks.hazard(&self.setup.net, &self.gear.tracker, id, firing.now)?;
-        firing.hazard = hazard;
+        (firing.hazard, firing.focused) = (hazard, proxel.focus.contains(id));
         Ok(if hazard > 0.0 { 1.0 / (1.0 + self.probe_rate(proxel, id) / hazard) } else { 0.0 })
     }
 
     /// Fires a transition that has not come due, lets that bear its children, and takes it back.
-    fn probe(&mut self, proxel: &mut Proxel<'a>, time: Time) -> Result<(), Halt> {
-        proxel.aim += GOLDEN;
-        proxel.aim -= f64::from(proxel.aim >= 1.0);
-        let (class, within) = proxel.level.class(proxel.aim);
-        let id = self.setup.net.classes[class].member(within);
+    fn probe(&mut self, proxel: &mut Proxel<'a>, id: TransitionId, time: Time) -> Result<(), Halt> {
         if !self.gear.tracker.is_enabled(id) {
             return Ok(self.spend(PROBE)?);
         }
@@ -585,6 +622,11 @@ impl<'a, 'm> Family<'a, 'm> {
         let relevance = self.relevance(proxel);
         if let Some(tally) = &mut self.tally {
             tally.firings += stay.firings;
+            for id in proxel.focus.transitions() {
+                let net = &*self.setup.net;
+                *tally.focused.entry((proxel.bin, net.class_of[id])).or_default() +=
+                    relevance * stay.time * net.paces[id].hazard;
+            }
             tally
                 .stays
                 .entry(proxel.bin)
@@ -601,7 +643,13 @@ impl<'a, 'm> Family<'a, 'm> {
         let whole = firing.share * proxel.weight / proxel.worth;
         let mass = whole * self.relevance(proxel);
         let Some(tally) = &mut self.tally else { return };
-        let step = Step { from: proxel.bin, to, class: firing.first, rarest: firing.rarest.or(firing.first) };
+        let step = Step {
+            from: proxel.bin,
+            to,
+            class: firing.first,
+            rarest: firing.rarest.or(firing.first),
+            focused: firing.focused,
+        };
         let hazard = mass * firing.hazard;
         let flow = Flow { mass, squares: mass * mass, hazard, earnings: hazard * firing.earned * firing.earned };
         tally.flows.entry(step).or_default().add(flow);

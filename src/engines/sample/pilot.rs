@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::net::Net;
+use super::net::{Class, Net};
 use super::worths::{BINS_PER_DOUBLING, Bin, IDLE, LOWEST, Level, TARGET, Worths};
 use crate::engines::tracker::Activity;
 
@@ -18,6 +18,8 @@ const LEVEL_BINS: Bin = 2 * BINS_PER_DOUBLING;
 const HIGHEST_WORTH: f64 = 1e140;
 /// There are this many probes for each child, since a probe costs less than a child does.
 const PROBES_PER_CHILD: f64 = 1.3;
+/// The focus is looked for at a level if that makes do with this many times fewer probes.
+const FOCUS_GAIN: f64 = 1.5;
 /// No level gets more probes than this for each proxel that should enter it.
 const MOST_PROBES: f64 = 30.0;
 /// A class is rare if fewer of its members than this fire in a root. All rare ones share this many children a root.
@@ -38,6 +40,8 @@ pub struct Step {
     /// Of the timed transition, if there was one, and of the rarest that fired along with it.
     pub class: Option<u8>,
     pub rarest: Option<u8>,
+    /// Whether the timed one was in focus.
+    pub focused: bool,
 }
 
 /// Sums over the firings of one step, each with the probability that it stands for.
@@ -60,6 +64,8 @@ pub struct Stay {
 pub struct Tally {
     pub flows: BTreeMap<Step, Flow>,
     pub stays: BTreeMap<Bin, Stay>,
+    /// For each bin and class, the typical hazard of the members in focus, times how long they were.
+    pub focused: BTreeMap<(Bin, u8), f64>,
     /// For each class, its firings that did not end in the target.
     pub fired: Vec<f64>,
     /// The firings in and out of windows, the magnitudes of the impulses, and the firings that earned one.
@@ -95,6 +101,7 @@ impl Tally {
     pub fn merge(&mut self, other: &Self) {
         other.flows.iter().for_each(|(step, flow)| self.flows.entry(*step).or_default().add(*flow));
         other.stays.iter().for_each(|(bin, stay)| self.stays.entry(*bin).or_default().add(*stay));
+        other.focused.iter().for_each(|(key, exposure)| *self.focused.entry(*key).or_default() += exposure);
         self.fired.iter_mut().zip(&other.fired).for_each(|(own, other)| *own += other);
         self.firings += other.firings;
         self.earned += other.earned;
@@ -107,6 +114,15 @@ impl Tally {
     pub fn breadth(&self, net: &Net, roots: f64) -> f64 {
         ((self.firings / roots + net.wiring.activities.len() as f64 / 8.0) / FIRINGS_PER_CHILD).max(1.0)
     }
+}
+
+/// For one class at one level, the squares of the rates of births, over the typical hazard and added up over time.
+#[derive(Clone, Copy, Default)]
+struct Demand {
+    focused: f64,
+    others: f64,
+    /// The typical hazard of the members in focus, added up likewise.
+    exposure: f64,
 }
 
 /// A tally, and what it is to be read with.
@@ -138,14 +154,18 @@ impl Calibration<'_, '_> {
         let mut stays = vec![Stay::default(); steps.len()];
         self.tally.stays.iter().for_each(|(&bin, stay)| stays[level_of(bin)].add(*stay));
         let mut entering = vec![0.0; steps.len()];
-        let mut wanted = vec![vec![0.0; floors.len()]; steps.len()];
+        let mut wanted = vec![vec![Demand::default(); floors.len()]; steps.len()];
+        for (&(bin, class), exposure) in &self.tally.focused {
+            wanted[level_of(bin)][usize::from(class)].exposure += exposure;
+        }
         for (step, flow) in &self.tally.flows {
             let (from, to) = (level_of(step.from), level_of(step.to));
             entering[to] += if from != to && step.to != TARGET { flow.mass } else { 0.0 };
             let (Some(class), (_, worth)) = (step.class, steps[from]) else { continue };
             let floor = step.rarest.map_or(1.0, |rarest| floors[usize::from(rarest)]);
             let gain = if step.to == TARGET { target / worth } else { (steps[to].1.max(floor) / worth - 1.0).max(0.0) };
-            wanted[from][usize::from(class)] +=
+            let demand = &mut wanted[from][usize::from(class)];
+            *if step.focused { &mut demand.focused } else { &mut demand.others } +=
                 flow.hazard * gain * gain + flow.earnings * (self.impulse_worth() / worth).powi(2);
         }
         let mut pace = 0.0;
@@ -154,7 +174,7 @@ impl Calibration<'_, '_> {
             let Stay { time, firings } = stays[index];
             // A level that nobody has stayed at is explored at the pace of the one below.
             pace = if time > 0.0 { firings.max(entering[index]).max(self.roots / worth) / time } else { pace };
-            levels.push(Level::new(first, worth, self.factors(&wanted[index], time, worth, pace), self.net));
+            levels.push(self.level(first, worth, &wanted[index], time, pace));
         }
         let complete = stays.iter().zip(&steps).all(|(stay, &(_, worth))| stay.time > 0.0 || worth == 1.0);
         let redrawn = self.redrawn(levels[levels.len() - 1].worth > 1.0);
@@ -216,6 +236,24 @@ impl Calibration<'_, '_> {
     }
 
     /// The rate of probes that makes variance times work least is the root mean square of the rate of births.
+    fn level(&self, first: Bin, worth: f64, wanted: &[Demand], time: f64, pace: f64) -> Level {
+        let classes = || wanted.iter().zip(&self.net.classes);
+        let alike: f64 =
+            classes().map(|(demand, class)| ((demand.focused + demand.others) * class.hazard * time).sqrt()).sum();
+        let apart = |(demand, class): (&Demand, &Class)| {
+            (demand.focused * demand.exposure).sqrt() + (demand.others * class.hazard * time).sqrt()
+        };
+        let has_focus = FOCUS_GAIN * classes().map(apart).sum::<f64>() < alike;
+        let others: Vec<f64> =
+            wanted.iter().map(|demand| demand.others + if has_focus { 0.0 } else { demand.focused }).collect();
+        let focused = |demand: &Demand| {
+            Some(PROBES_PER_CHILD * (demand.focused / demand.exposure).sqrt()).filter(|factor| factor.is_finite())
+        };
+        let mut level = Level::new(first, worth, self.factors(&others, time, worth, pace), self.net);
+        level.focused.extend(wanted.iter().filter(|_| has_focus).map(|demand| focused(demand).unwrap_or(0.0)));
+        level
+    }
+
     fn factors(&self, wanted: &[f64], time: f64, worth: f64, pace: f64) -> Vec<f64> {
         let classes = || self.net.classes.iter().enumerate();
         let explored = self.exploration * pace / classes().filter(|(_, class)| class.hazard > 0.0).count() as f64;
@@ -224,7 +262,7 @@ impl Calibration<'_, '_> {
         };
         let total: f64 = classes().map(|(index, class)| learned(index, class.hazard)).sum();
         let thrift = (MOST_PROBES * self.breadth() / (total * time * worth)).min(1.0);
-        let factor = |(index, class): (usize, &super::net::Class)| {
+        let factor = |(index, class): (usize, &Class)| {
             let is_common = self.tally.fired[index] >= RARE_FLOW * self.roots && self.tally.stays.len() == 1;
             let explores = self.explores_all || class.hazard < explored && !is_common;
             let rate = (thrift * learned(index, class.hazard)).max(if explores { explored } else { 0.0 });
@@ -245,14 +283,14 @@ impl Calibration<'_, '_> {
             shared[class] = firings <= SHARED_FIRINGS;
         }
         let mut redrawn = vec![false; net.wiring.activities.len()];
-        for (id, rule) in net.wiring.rules.iter().enumerate().filter(|_| splits) {
+        for (id, rule) in net.wiring.rules.iter().enumerate() {
             let Some(activity) = rule.activity else { continue };
             // Drawing a pool anew costs little, however many it stands for.
-            let is_large = matches!(net.wiring.activities[activity], Activity::Pool { group, .. } if net.wiring.groups[group].size > 1);
+            let is_large = matches!(net.wiring.activities[activity], Activity::Pool { group } if net.wiring.groups[group].size > 1);
             let varies = net.laws[activity].is_none()
                 && net.model.transitions[id].delay.as_ref().is_some_and(|delay| delay.constant().is_none());
             let is_quick = life / net.paces[id].duration > SHARED_FIRING;
-            redrawn[activity] |= is_large || varies || is_quick || !shared[usize::from(net.class_of[id])];
+            redrawn[activity] |= is_large || splits && (varies || is_quick || !shared[usize::from(net.class_of[id])]);
         }
         redrawn
     }

@@ -21,7 +21,9 @@ pub struct Level {
     pub worth: f64,
     /// For each class, the rate of a member's probes over its typical hazard.
     pub factors: Vec<f64>,
-    /// The rate of all probes, and for each class the share of that up to and including its own.
+    /// The same for a member that is in focus, on top of that. Empty if the focus is not looked for.
+    pub focused: Vec<f64>,
+    /// The rate of all other probes, and for each class the share of that up to and including its own.
     pub rate: f64,
     shares: Vec<f64>,
 }
@@ -49,7 +51,7 @@ impl Level {
             })
             .collect();
         shares.iter_mut().for_each(|share| *share /= rate);
-        Self { first, worth, factors, rate, shares }
+        Self { first, worth, factors, focused: Vec::new(), rate, shares }
     }
 
     /// The class at a `share` of the way through the probes, and the share of the way through its own.

@@ -43,8 +43,6 @@ pub enum Activity {
     },
     Pool {
         group: GroupId,
-        /// Of each member.
-        rate: NodeId,
     },
 }
 
@@ -323,7 +321,7 @@ impl<'m> Wiring<'m> {
                 Role::Clocks => self.gates[gate].clocks = Some(group),
                 Role::Exponential { rate, .. } => {
                     self.gates[gate].pools.push(activity);
-                    self.activities.push(Activity::Pool { group, rate });
+                    self.activities.push(Activity::Pool { group });
                     self.listen_to_node(rate, Listener::Activity(activity as u32));
                     return (group, Some(activity));
                 }

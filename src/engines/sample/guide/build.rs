@@ -4,7 +4,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::compare::Sum;
-use super::{Bearings, Guide, Node, NodeId, Race, either};
+use super::{Bearings, Guide, Leads, Node, NodeId, Race, either};
 use crate::engines::sample::kinetics::Kinetics;
 use crate::engines::sample::net::Net;
 use crate::engines::tracker::rate_of;
@@ -224,10 +224,13 @@ impl<'a, 'm> Builder<'a, 'm> {
     fn chance(&mut self, id: TransitionId) -> NodeId {
         let outlook = self.kinetics.outlook(id);
         self.guide.memory = self.guide.memory.max(outlook.lasts);
+        let leads = Leads::from_iter((self.net.paces[id].hazard > 0.0).then_some(id as u32));
         let Some(activity) = self.net.wiring.rules[id].activity.filter(|_| !outlook.milestones.is_empty()) else {
-            return self.constant(outlook.chance);
+            let node = self.constant(outlook.chance);
+            return self.leading(node, leads);
         };
         let node = self.add(Node::Race, &[]);
+        self.leading(node, leads);
         self.guide.values[node] = outlook.chance;
         let (ages, later): (Vec<f64>, Vec<f64>) = outlook.milestones.into_iter().unzip();
         let races = &mut self.guide.milestones.0;
@@ -241,6 +244,7 @@ impl<'a, 'm> Builder<'a, 'm> {
         parts.iter().for_each(|&part| self.guide.parents[part].push(id));
         self.guide.nodes.push(node);
         self.guide.parents.push(SmallVec::new());
+        self.guide.leads.push(Leads::new());
         self.guide.values.push(0.0);
         id
     }
@@ -263,37 +267,45 @@ impl<'a, 'm> Builder<'a, 'm> {
         id
     }
 
-    /// Takes the constants out of some parts, and gives their values.
-    fn constants(&self, parts: &mut Vec<NodeId>) -> Vec<f64> {
-        let constants = parts.extract_if(.., |part| matches!(self.guide.nodes[*part], Node::Constant));
-        constants.map(|part| self.guide.values[part]).collect()
+    fn leading(&mut self, node: NodeId, leads: Leads) -> NodeId {
+        self.guide.leads[node].extend(leads.iter().copied().filter(|_| leads.len() <= FAN_IN));
+        node
+    }
+
+    /// Takes the constants out of some parts, and gives their values and their leads.
+    fn constants(&self, parts: &mut Vec<NodeId>) -> (Vec<f64>, Leads) {
+        let constants: Vec<_> =
+            parts.extract_if(.., |part| matches!(self.guide.nodes[*part], Node::Constant)).collect();
+        let leads = constants.iter().flat_map(|&part| self.guide.leads[part].iter().copied()).collect();
+        (constants.iter().map(|&part| self.guide.values[part]).collect(), leads)
     }
 
     pub(super) fn all(&mut self, factor: f64, mut parts: Vec<NodeId>) -> NodeId {
-        let factor = self.constants(&mut parts).into_iter().fold(factor, |product, value| product * value);
-        match parts[..] {
-            _ if parts.is_empty() || factor == 0.0 => self.constant(factor),
-            [only] if factor == 1.0 => only,
-            _ if parts.len() > FAN_IN => {
-                let parts = parts.chunks(FAN_IN).map(|few| self.all(1.0, few.to_vec())).collect();
-                self.all(factor, parts)
-            }
-            _ => self.add(Node::All { factor, parts: parts[..].into() }, &parts),
+        let (values, leads) = self.constants(&mut parts);
+        let factor = values.into_iter().fold(factor, |product, value| product * value);
+        while parts.len() > FAN_IN {
+            parts = parts.chunks(FAN_IN).map(|few| self.all(1.0, few.to_vec())).collect();
         }
+        let node = match parts[..] {
+            _ if parts.is_empty() || factor == 0.0 => self.constant(factor),
+            [only] if factor == 1.0 => return only,
+            _ => self.add(Node::All { factor, parts: parts[..].into() }, &parts),
+        };
+        self.leading(node, leads)
     }
 
     pub(super) fn any(&mut self, mut parts: Vec<NodeId>) -> NodeId {
-        let base = self.constants(&mut parts).into_iter().fold(0.0, either);
-        match parts[..] {
-            _ if parts.is_empty() || base == 1.0 => self.constant(base),
-            [only] if base == 0.0 => only,
-            _ if parts.len() > FAN_IN => {
-                let mut parts: Vec<NodeId> = parts.chunks(FAN_IN).map(|few| self.any(few.to_vec())).collect();
-                parts.push(self.constant(base));
-                self.any(parts)
-            }
-            _ => self.add(Node::Any { base, parts: parts[..].into() }, &parts),
+        let (values, leads) = self.constants(&mut parts);
+        let base = values.into_iter().fold(0.0, either);
+        while parts.len() > FAN_IN {
+            parts = parts.chunks(FAN_IN).map(|few| self.any(few.to_vec())).collect();
         }
+        let node = match parts[..] {
+            _ if parts.is_empty() || base == 1.0 => self.constant(base),
+            [only] if base == 0.0 => return only,
+            _ => self.add(Node::Any { base, parts: parts[..].into() }, &parts),
+        };
+        self.leading(node, leads)
     }
 }
 

@@ -10,6 +10,7 @@
 
 mod build;
 mod compare;
+mod focus;
 mod threshold;
 
 use hashbrown::HashMap;
@@ -19,9 +20,11 @@ use crate::engines::tracker::{ActivityId, Tracker, Trailed};
 use crate::model::PlaceId;
 use crate::model::expr::Expr;
 pub use build::Builder;
+pub use focus::Focus;
 use threshold::{Share, Term, Threshold};
 
 type NodeId = usize;
+type Leads = SmallVec<[u32; 4]>;
 
 /// No step that has yet to be taken counts as likelier than this, so that taking it always raises the score.
 const LIKELIEST_STEP: f64 = 0.7;
@@ -89,6 +92,8 @@ pub struct Guide {
     parents: Vec<SmallVec<[NodeId; 2]>>,
     /// For each place, the nodes that read it.
     readers: Vec<SmallVec<[NodeId; 2]>>,
+    /// For each node, the timed transitions whose own chances are folded into it, if those are few.
+    leads: Vec<Leads>,
     top: NodeId,
     /// In the initial marking.
     values: Vec<f64>,
