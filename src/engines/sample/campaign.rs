@@ -15,7 +15,7 @@ use super::worths::{Bin, Worths};
 use crate::engines::control::{Halt, Monitor, Progress};
 
 /// What one unit of counted work takes on one core, in seconds.
-pub const TICK: f64 = 7e-9;
+pub const TICK: f64 = 2e-8;
 /// A round has this many batches, and takes no longer than this many seconds if its roots allow.
 const BATCHES: u64 = 64;
 pub const ROUND: f64 = 0.4;
@@ -29,7 +29,7 @@ const CLIMB: f64 = 3.0;
 const GROWTH: f64 = 4.0;
 const LULLS: u32 = 3;
 /// A pilot that has seen nothing of what it looks for gives up after this many seconds.
-const PATIENCE: f64 = 6.0;
+const PATIENCE: f64 = 3.0;
 /// The probes that look for the unseen, for each firing: in the pilot, and after it.
 const EXPLORATION: [f64; 2] = [1.0, 0.1];
 
@@ -133,7 +133,7 @@ impl<'m> Campaign<'m> {
             tally: &tally,
             roots: roots as f64,
             base: pilot.base,
-            seeks_scores: self.setup.channels.len() == 1 && self.setup.goal.length().is_finite(),
+            seeks_scores: guided,
             exploration: EXPLORATION[0],
             explores_all: true,
         };

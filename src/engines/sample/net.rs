@@ -17,6 +17,8 @@ use crate::source::Span;
 const MOST_CLASSES: usize = 32;
 /// The rates within a class differ by less than the first factor, or by the second once classes are merged.
 const RATE_SPREADS: [f64; 2] = [100.0, 4.0];
+/// A delay is narrow if it seldom ends before this share of its typical length.
+const NARROW: f64 = 0.6;
 /// Ties between fixed delays are broken by a race if all their weights are constants in this range.
 const PLAIN_WEIGHTS: std::ops::RangeInclusive<f64> = 1e-6..=1e6;
 
@@ -131,6 +133,14 @@ impl<'m> Paces<'m> {
 }
 
 impl<'m> Net<'m> {
+    /// Whether some delay hardly varies. Clocks that have it stay in step until a slower firing parts them.
+    pub fn has_narrow_delay(&self) -> bool {
+        let laws = self.paces.iter().filter_map(|pace| pace.law.as_ref().map(|law| (law, pace.duration)));
+        let mut seen = hashbrown::HashSet::new();
+        laws.filter(|(law, _)| seen.insert(Arc::as_ptr(law)))
+            .any(|(law, duration)| law.dist.tails(NARROW * duration).0 < 0.01)
+    }
+
     pub fn new(model: &'m Model, observed: &Observables, paces: Vec<Pace>) -> Self {
         let wiring = Wiring::new(model, observed);
         let law = |activity: &Activity| match *activity {

@@ -71,15 +71,16 @@ impl Campaign<'_> {
         self.sums.roots >= FEWEST_ROOTS
     }
 
-    /// How far one root could be off for what has not been seen, or for anything at all if the roots are all alike.
-    fn outlier(&self, slot: usize, moments: &Moments, span: f64) -> f64 {
+    /// How far one root could be off for what has not been seen. With no guide, any root may bring a whole hit or
+    /// impulse, however little the probes have made the roots so far vary.
+    fn outlier(&self, slot: usize, span: f64) -> f64 {
         let all = self.setup.stakes[slot];
-        let stakes = if moments.variance == 0.0 && self.setup.guide.is_none() {
-            all
-        } else {
-            all.unseen(&self.sums, &self.setup, slot)
-        };
-        stakes.step * span + stakes.impulse
+        let unseen = all.unseen(&self.sums, &self.setup, slot);
+        match self.setup.guide {
+            Some(_) => unseen.step * span + unseen.impulse,
+            None if self.setup.net.wiring.observed.stop.is_some() => 1.0,
+            None => unseen.step * span + all.impulse,
+        }
     }
 
     /// A slot's value at each report time, or its one value in the long run.
@@ -109,12 +110,9 @@ impl Campaign<'_> {
         let estimate = |(row, &time): (&Moments, &f64)| {
             let hit = skew.max(spread * span(time));
             let is_sparse = row.count * row.variance < FEW_HITS * hit * hit;
-            let outlier = self.outlier(slot, row, span(time)).max(if is_sparse { hit } else { 0.0 });
-            let error = row.error(if outlier == 0.0 && row.variance == 0.0 {
-                self.outlier_of_any(slot, span(time))
-            } else {
-                outlier
-            });
+            let outlier = self.outlier(slot, span(time)).max(if is_sparse { hit } else { 0.0 });
+            let is_blind = row.variance == 0.0 && (outlier == 0.0 || self.setup.guide.is_none());
+            let error = row.error(if is_blind { self.outlier_of_any(slot, span(time)) } else { outlier });
             sampled(self.setup.baselines[slot] * span(time) + row.mean, error)
         };
         rows.iter().zip(times).map(estimate).collect()
@@ -134,7 +132,8 @@ impl Campaign<'_> {
     /// Whether a slot's scores come from a few roots, as they do where something is rare.
     pub fn is_sparse(&self, slot: usize) -> bool {
         let chief = self.chief(slot);
-        chief.skew >= chief.variance.sqrt() * SKEWED
+        let span = if self.setup.adds_up[slot] { self.setup.goal.length() } else { 1.0 };
+        chief.skew.max(self.outlier(slot, span)) >= chief.variance.sqrt() * SKEWED
     }
 
     /// Whether these roots serve a slot much better than a `guided` campaign does, and are known to miss nothing.
@@ -143,8 +142,11 @@ impl Campaign<'_> {
             return false;
         }
         let (own, other) = (self.chief(slot), guided.chief(0));
-        let is_sound =
-            own.error(0.0) < 0.5 * own.mean.abs() && (own.mean - other.mean).abs() < own.error(0.0) + other.error(0.0);
+        let is_common = self.setup.stakes[slot].impulse == 0.0
+            && own.count * own.variance > FEW_HITS * self.outlier(slot, 1.0).powi(2);
+        let is_sound = is_common
+            && own.error(0.0) < 0.5 * own.mean.abs()
+            && (own.mean - other.mean).abs() < own.error(0.0) + other.error(0.0);
         is_sound && 2.0 * own.variance * self.root_time() < other.variance * guided.root_time()
     }
 
@@ -158,13 +160,10 @@ impl Campaign<'_> {
             Goal::Average(unit) => {
                 let (scored, drift) = (self.moments(slot), self.moments(self.setup.channels.len() + slot));
                 let span = SCORED * unit;
-                let outlier = if scored.variance == 0.0 {
-                    self.outlier_of_any(slot, span)
-                } else {
-                    self.outlier(slot, &scored, span)
-                };
+                let outlier =
+                    if scored.variance == 0.0 { self.outlier_of_any(slot, span) } else { self.outlier(slot, span) };
                 let mut estimate = sampled(self.setup.baselines[slot] + scored.mean, scored.error(outlier / span));
-                estimate.error.warm_up = WARM_UP * drift.mean.abs();
+                estimate.error.warm_up = warm_up(drift.mean, &drift);
                 (estimate, scored.mean.abs(), drift.mean.abs(), drift.error(0.0))
             }
             Goal::HitRate(unit) => self.mean_time(unit),
@@ -186,8 +185,9 @@ impl Campaign<'_> {
         let exposure = SCORED - scored_lost.mean;
         let rate = scored.mean / exposure;
         let drift = ((early.mean / (1.0 - early_lost.mean) - rate).abs(), drift.error(0.0));
-        let share =
-            scored.error(0.0) / scored.mean + scored_lost.error(0.0) / exposure + all.error(0.0) / (1.0 - all.mean);
+        let share = scored.error(self.outlier(0, 1.0)) / scored.mean
+            + scored_lost.error(0.0) / exposure
+            + all.error(0.0) / (1.0 - all.mean);
         if share.is_nan() || share >= 0.9 {
             return (Estimate::NONE, rate, drift.0, drift.1);
         }
@@ -196,11 +196,16 @@ impl Campaign<'_> {
             self.setup.goal.length() - unit * all_lost.mean + tail,
             tail * share / (1.0 - share) + unit * all_lost.error(0.0),
         );
-        estimate.error.warm_up = tail * WARM_UP * drift.0 / rate;
+        estimate.error.warm_up = tail * warm_up(drift.0, &self.moments(Hit::Drift as usize)) / rate;
         (estimate, rate, drift.0, drift.1)
     }
 }
 
 fn sampled(value: f64, sampling: f64) -> Estimate {
     Estimate::new(value, ErrorSources { sampling, rounding: 1e-12 * value.abs(), ..ErrorSources::NONE })
+}
+
+/// What is left of the start, given the `gap` between the windows. One standard error of that is mere noise.
+fn warm_up(gap: f64, drift: &Moments) -> f64 {
+    WARM_UP * (gap.abs() - drift.standard_error()).max(0.0)
 }

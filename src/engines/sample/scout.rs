@@ -30,7 +30,7 @@ pub fn scout<'m>(net: Net<'m>, times: Option<&[f64]>, seed: u64, monitor: &dyn M
         if memory > 0.0 { MEMORIES_PER_UNIT * memory } else { 1.0 }
     };
     let long_run = |unit: f64| if stops { Goal::HitRate(unit) } else { Goal::Average(unit) };
-    let mut goal = times.map_or_else(|| long_run(unit(false)), |times| Goal::Times(times.to_vec()));
+    let mut goal = times.map_or_else(|| long_run(unit(!net.has_narrow_delay())), |times| Goal::Times(times.to_vec()));
 
     let rates = vec![0.0; net.wiring.observed.channels.len()];
     let blank = Typical { tokens: initial.clone(), rates, pace: 0.0, draining: Vec::new() };
