@@ -20,3 +20,4 @@ pub use markings::MarkingId;
 pub use print::print;
 pub use program::{Edge, Program, Timing};
 pub use table::{Chance, FixedTable, HazardTable};
+pub use vanishing::Interrupt;

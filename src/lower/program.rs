@@ -7,10 +7,14 @@ use hashbrown::HashMap;
 use super::clocks::{ClockPlan, DistId, Dists};
 use super::markings::{MarkingId, Markings};
 use super::stages::Stages;
-use super::vanishing::{Game, Settled};
+use super::vanishing::{Game, Interrupt, Settled};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::dist::Dist;
 use crate::model::{Fault, Model, Observables, PlaceId, RewardId, TransitionId};
+
+/// The seconds that it takes to look at one place or transition, and to store one outcome.
+const LOOK_TIME: f64 = 4e-9;
+const OUTCOME_TIME: f64 = 8e-7;
 
 /// A timed transition that is enabled in a marking.
 #[derive(Clone, Copy)]
@@ -86,6 +90,8 @@ pub struct Program<'m> {
     peaks: Vec<Peak>,
     unlowered_edges: usize,
     lowered_states: usize,
+    /// One for each transition and channel, and one for every other operation of a guard, which is often not reached.
+    looks_per_marking: usize,
     tokens: Vec<u32>,
 }
 
@@ -94,12 +100,17 @@ fn span<T>(list: &[T], (start, end): (u32, u32)) -> &[T] {
 }
 
 impl<'m> Program<'m> {
-    pub fn new(model: &'m Model, observed: Observables) -> Result<Self, Fault> {
-        Self::with_erlangs(model, observed, false)
+    pub fn new(model: &'m Model, observed: Observables, interrupt: Interrupt<'m>) -> Result<Self, Fault> {
+        Self::with_erlangs(model, observed, false, interrupt)
     }
 
     /// With `erlangs`, a net whose only clocks are small Erlang delays gets their stages in place of clocks.
-    pub fn with_erlangs(model: &'m Model, observed: Observables, erlangs: bool) -> Result<Self, Fault> {
+    pub fn with_erlangs(
+        model: &'m Model,
+        observed: Observables,
+        erlangs: bool,
+        interrupt: Interrupt<'m>,
+    ) -> Result<Self, Fault> {
         let (mut dists, stages) = (Dists::default(), Stages::new(model, erlangs));
         let plan =
             |(id, transition)| if stages.of(id).is_some() { None } else { ClockPlan::new(transition, &mut dists) };
@@ -108,8 +119,14 @@ impl<'m> Program<'m> {
         initial.resize(initial.len() + stages.staged.len(), 0);
         let mut program = Self {
             model,
-            game: Game::new(model, &observed),
+            game: Game::new(model, &observed, interrupt),
             stages,
+            looks_per_marking: model
+                .transitions
+                .iter()
+                .map(|own| 1 + own.guard.as_ref().map_or(0, |guard| guard.expr.size() as usize / 2))
+                .sum::<usize>()
+                + observed.channels.len(),
             peaks: vec![Peak::default(); observed.channels.len()],
             observed,
             clocks,
@@ -230,11 +247,14 @@ impl<'m> Program<'m> {
         if self.observed.stop.map(rate).transpose()?.is_some_and(|stop| stop != 0.0) {
             return Ok(());
         }
-        self.game.work.set(self.game.work.get() + self.model.transitions.len() + self.observed.channels.len());
+        self.game.work.set(self.game.work.get() + self.looks_per_marking);
         for (id, transition) in self.model.transitions.iter().enumerate() {
             if transition.delay.is_none() || !transition.is_enabled(tokens)? {
                 continue;
             }
+            self.game
+                .work
+                .set(self.game.work.get() + 2 * transition.delay.as_ref().map_or(0, |delay| delay.operations));
             let timing = match &self.clocks[id] {
                 _ if let Some((slot, phases)) = self.stages.of(id) => {
                     Timing::Rate(phases.rates[tokens[slot] as usize - 1])
@@ -429,7 +449,17 @@ impl<'m> Program<'m> {
 
     /// Whether lowering has done as much work as a look at `limit` markings is worth.
     pub fn has_explored_enough(&self, limit: usize) -> bool {
-        self.game.work.get() > limit.max(1000).saturating_mul(2000)
+        self.game.work.get() > limit.max(1000).saturating_mul(2000) || self.game.is_interrupted()
+    }
+
+    /// The work of lowering so far, in seconds of a typical core.
+    pub fn work(&self) -> f64 {
+        LOOK_TIME * self.game.work.get() as f64 + OUTCOME_TIME * self.outcomes.len() as f64
+    }
+
+    /// The work that the markings found but not yet lowered would take, at the pace so far.
+    pub fn frontier_work(&self) -> f64 {
+        self.work() * (self.states.len() - self.lowered_states) as f64 / self.lowered_states.max(1) as f64
     }
 
     /// Adds a marking, and the way to it, to a fault that showed there.

@@ -79,7 +79,7 @@ impl Stages {
                     "this is one of them",
                 );
                 return Err(Box::new(fault.hint(format!(
-                    "they can start in more than {MAX_ENTRIES} ways; use fewer phases, or `--method simulate`"
+                    "they can start in more than {MAX_ENTRIES} ways; use fewer phases, or `--method sample`"
                 ))));
             }
             let entries = || (1..).zip(&phases.entry).filter(|entry| *entry.1 > 0.0);

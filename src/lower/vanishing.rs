@@ -19,8 +19,19 @@ const MAX_MARKINGS: usize = 250_000;
 /// The most places and transitions that may be looked at on the way.
 const MAX_WORK: usize = 300_000_000;
 
+/// What one entry of an elimination costs, in the same units.
+const ENTRY_WORK: usize = 20;
+/// The interrupt is asked after this much work, which takes a millisecond or so.
+const WORK_BETWEEN_CHECKS: usize = 200_000;
+
+/// Is told the work of lowering so far, and says whether to give up. Whatever is being lowered then gets a fault.
+pub type Interrupt<'m> = &'m (dyn Fn(usize) -> bool + Sync);
+
 pub struct Game<'m> {
     model: &'m Model,
+    interrupt: Interrupt<'m>,
+    /// The work at which it was last asked, and what it said.
+    asked: Cell<(usize, bool)>,
     /// The places that nothing reads. They are kept empty, so that a mere counter adds no markings.
     unread: Vec<PlaceId>,
     /// The transitions that are immediate in some marking.
@@ -65,7 +76,7 @@ struct Graph {
 }
 
 impl<'m> Game<'m> {
-    pub fn new(model: &'m Model, observed: &Observables) -> Self {
+    pub fn new(model: &'m Model, observed: &Observables, interrupt: Interrupt<'m>) -> Self {
         let mut impulses = vec![Vec::new(); model.transitions.len()];
         for (index, channel) in observed.channels.iter().enumerate().filter(|(_, channel)| channel.cumulative) {
             model.rewards[channel.reward].impulses.iter().for_each(|(id, amount)| impulses[*id].push((index, amount)));
@@ -92,6 +103,8 @@ impl<'m> Game<'m> {
         let unread = (0..unread.len()).filter(|&place| unread[place]).collect();
         Self {
             model,
+            interrupt,
+            asked: Cell::new((0, false)),
             unread,
             instant: instant.collect(),
             pausing,
@@ -99,6 +112,14 @@ impl<'m> Game<'m> {
             work: Cell::new(0),
             fired: vec![Cell::new(false); model.transitions.len()],
         }
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        let (asked_at, interrupted) = self.asked.get();
+        if !interrupted && self.work.get() > asked_at + WORK_BETWEEN_CHECKS {
+            self.asked.set((self.work.get(), (self.interrupt)(self.work.get())));
+        }
+        self.asked.get().1
     }
 
     /// Fires `fired`, if there is one, in a marking where the clocks `running` run, and then every immediate.
@@ -123,7 +144,7 @@ impl<'m> Game<'m> {
         let after_first = |stuck: Stuck| Stuck { firings: fired.into_iter().chain(stuck.firings).collect(), ..stuck };
         let graph = self.graph(&tokens, restarts, running).map_err(after_first)?;
         self.find_trap(&graph).map_err(after_first)?;
-        graph.absorb(impulses).ok_or_else(|| after_first(self.too_long(&graph)))
+        graph.absorb(impulses, self).ok_or_else(|| after_first(self.too_long(&graph)))
     }
 
     /// Firings that lead from `before` to the tangible marking `goal`, the first of them `fired`.
@@ -190,7 +211,7 @@ impl<'m> Game<'m> {
         graph.nodes.push(Node { marking, restarts, parent: None, next: Vec::new(), impulses: Vec::new() });
         let (mut tokens, mut at, limit) = (Vec::new(), 0, self.work.get() + MAX_WORK);
         while at < graph.nodes.len() {
-            if graph.nodes.len() > MAX_MARKINGS || self.work.get() > limit {
+            if graph.nodes.len() > MAX_MARKINGS || self.work.get() > limit || self.is_interrupted() {
                 return Err(self.too_long(&graph));
             }
             graph.markings.unpack(graph.nodes[at].marking, &mut tokens);
@@ -265,6 +286,7 @@ impl<'m> Game<'m> {
 
     fn too_long(&self, graph: &Graph) -> Stuck {
         let route = graph.route(graph.nodes.len() - 1);
+        let route = if route.is_empty() { self.instant.clone() } else { route };
         let fault = self.blame("immediate transitions do not settle", &route[route.len().saturating_sub(100)..])
             .note(format!("they pass through {} markings or more with no time passing", graph.nodes.len()))
             .hint("make each take tokens that it does not put back, or give them distinct priorities if their order is of no account");
@@ -289,7 +311,7 @@ impl Graph {
     }
 
     /// Where the first node's probability ends, and what it earns on the way. `None` if that is too much work.
-    fn absorb(&self, earned_first: Vec<(usize, f64)>) -> Option<Settled> {
+    fn absorb(&self, earned_first: Vec<(usize, f64)>, game: &Game) -> Option<Settled> {
         // One more row, which leads to the first node, collects the answer.
         let count = self.nodes.len();
         let mut rows = vec![BTreeMap::<usize, f64>::new(); count + 1];
@@ -320,8 +342,9 @@ impl Graph {
                     *earned[source].entry(channel).or_default() += entering * amount / leaving
                 });
                 work += exits.len();
+                game.work.set(game.work.get() + ENTRY_WORK * exits.len());
             }
-            if work > MAX_WORK / 20 || leaving == 0.0 {
+            if work > MAX_WORK / ENTRY_WORK || leaving == 0.0 || game.is_interrupted() {
                 return None;
             }
         }

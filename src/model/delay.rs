@@ -16,6 +16,8 @@ pub struct Delay {
     pub kind: Arc<DelayKind>,
     /// The number of parts, which bounds the work of any walk over it.
     pub size: usize,
+    /// The operations that it takes to resolve.
+    pub operations: usize,
 }
 
 #[derive(Debug)]
@@ -216,7 +218,9 @@ impl Delay {
         let varies = formulas.iter().any(|formula| formula.expr.reads_marking())
             || parts.iter().any(|part| part.constant().is_none());
         let size = parts.iter().fold(1usize, |size, part| size.saturating_add(part.size));
-        let delay = Self { span, kind: Arc::new(kind), size };
+        let own = formulas.iter().map(|formula| formula.expr.size() as usize);
+        let operations = own.chain(parts.iter().map(|part| part.operations)).fold(0, usize::saturating_add);
+        let delay = Self { span, kind: Arc::new(kind), size, operations: if varies { operations } else { 0 } };
         if varies { Ok(delay) } else { Ok(Self { kind: Arc::new(DelayKind::Constant(delay.resolve(&[])?)), ..delay }) }
     }
 

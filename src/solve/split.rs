@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::question::Question;
 use super::{Method, Options};
-use crate::lower::Program;
+use crate::lower::{Interrupt, Program};
 use crate::model::expr::{Binary, Expr};
 use crate::model::{
     Channel, Formula, Measure, Memory, Model, Observables, PlaceId, Quantity, QuantityId, QuantityKind, Reward,
@@ -18,6 +18,8 @@ use crate::model::{
 
 /// How many markings are searched for faults before any part is left out, and for the values of one part.
 const LOOK: usize = 1000;
+/// That search ends after this many places and transitions have been looked at.
+const MOST_WORK: usize = 20_000_000;
 /// The most combinations of its parts' values that a quantity is rewritten into.
 const MAX_COMBINATIONS: usize = 2048;
 /// Larger nets and longer lists of measures are solved whole.
@@ -36,12 +38,15 @@ pub struct Parts<'m> {
 }
 
 impl<'m> Parts<'m> {
-    pub fn new(model: &'m Model, measures: &'m [Measure], options: &Options) -> Self {
+    pub fn new(model: &'m Model, measures: &'m [Measure], options: &Options, interrupt: Interrupt) -> Self {
         let whole = |measures: &[Measure]| -> BTreeMap<_, _> {
             measures.iter().flat_map(|measure| measure.expr.variables()).map(|id| (id, None)).collect()
         };
-        let wanted = options.split && options.method == Method::Proxel && options.step.is_none() && !options.markings;
-        let Some(cones) = wanted.then(|| Cones::new(model)).flatten() else {
+        let wanted = options.split
+            && matches!(options.method, Method::Auto | Method::Proxel)
+            && options.step.is_none()
+            && !options.markings;
+        let Some(cones) = wanted.then(|| Cones::new(model, interrupt)).flatten() else {
             return Self {
                 model: Cow::Borrowed(model),
                 measures: measures.into(),
@@ -87,6 +92,7 @@ fn restricted(model: &Model, cone: &Cone) -> Model {
 
 struct Cones<'m> {
     model: &'m Model,
+    interrupt: Interrupt<'m>,
     /// For each place, the transitions that change it, and for each transition, those that restart it.
     writers: Vec<Vec<TransitionId>>,
     resetters: Vec<Vec<TransitionId>>,
@@ -94,7 +100,7 @@ struct Cones<'m> {
 
 impl<'m> Cones<'m> {
     /// `None` if the net is best solved whole. A fault in a part that was left out would go unreported.
-    fn new(model: &'m Model) -> Option<Self> {
+    fn new(model: &'m Model, interrupt: Interrupt<'m>) -> Option<Self> {
         if model.transitions.len().max(model.quantities.len()) > MAX_SIZE {
             return None;
         }
@@ -104,16 +110,19 @@ impl<'m> Cones<'m> {
             transition.inputs.iter().chain(&transition.outputs).for_each(|arc| writers[arc.place].push(id));
             transition.resets.iter().for_each(|&other| resetters[other].push(id));
         }
-        let cones = Self { model, writers, resetters };
+        let cones = Self { model, interrupt, writers, resetters };
         let mut whole = model.quantities.iter().flat_map(|quantity| {
             let reward = &model.rewards[quantity.reward];
             let places = reward.rates.iter().flat_map(|rate| rate.expr.places());
-            places.map(|place| cones.grow([place], [])).chain([cones.of_reward(reward)]).collect::<Vec<_>>()
+            places.map(|place| cones.grow([place], [])).chain([cones.of_reward(reward)])
         });
         if whole.all(|cone| cone.len() == model.transitions.len()) {
             return None;
         }
-        Program::new(model, Observables::default()).ok()?.explore(LOOK).then_some(cones)
+        Program::new(model, Observables::default(), &|work| work > MOST_WORK || interrupt(work))
+            .ok()?
+            .explore(LOOK)
+            .then_some(cones)
     }
 
     fn grow(
@@ -121,6 +130,9 @@ impl<'m> Cones<'m> {
         places: impl IntoIterator<Item = PlaceId>,
         transitions: impl IntoIterator<Item = TransitionId>,
     ) -> Cone {
+        if (self.interrupt)(0) {
+            return (0..self.model.transitions.len()).collect();
+        }
         let mut queue: Vec<TransitionId> =
             places.into_iter().flat_map(|place| self.writers[place].iter().copied()).chain(transitions).collect();
         let (mut cone, mut seen) = (Cone::new(), BTreeSet::new());
@@ -177,17 +189,19 @@ impl<'m> Cones<'m> {
         for (cone, places) in parts.iter().filter(|_| parts.len() > 1) {
             let (part, channels) =
                 (restricted(self.model, cone), vec![Channel { reward: quantity.reward, cumulative: false }]);
-            let mut program = Program::new(&part, Observables { channels, ..Observables::default() }).ok()?;
+            let mut program =
+                Program::new(&part, Observables { channels, ..Observables::default() }, self.interrupt).ok()?;
             program.explore(LOOK);
             let values = program
                 .all_tokens()
                 .into_iter()
                 .map(|tokens| places.iter().map(|&place| (place, tokens[place])).collect::<Vec<_>>());
             choices.push(Some(values.collect::<BTreeSet<_>>()).filter(|_| program.is_complete())?);
+            if choices.iter().map(BTreeSet::len).product::<usize>() > MAX_COMBINATIONS || (self.interrupt)(0) {
+                return None;
+            }
         }
-        if choices.is_empty()
-            || choices.iter().fold(1usize, |product, values| product.saturating_mul(values.len())) > MAX_COMBINATIONS
-        {
+        if choices.is_empty() {
             return None;
         }
         let mut probability = |value: &Vec<(PlaceId, u32)>| {

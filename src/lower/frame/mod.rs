@@ -21,6 +21,9 @@ use crate::model::dist::Dist;
 use crate::model::{Fault, TransitionId};
 use crate::numeric::exact::{difference, snap};
 
+/// The seconds that one clock of one branch of a move takes to lower.
+const CLOCK_TIME: f64 = 5e-7;
+
 type Moves = SmallVec<[(Trigger, Rc<Move>); 4]>;
 pub type FrameId = u32;
 
@@ -136,6 +139,7 @@ pub struct Frames<'m> {
     hasher: DefaultHashBuilder,
     /// Whether any delay can be fixed. If none can, ends are not followed.
     tracks_ends: bool,
+    clocks_lowered: usize,
 }
 
 impl Clock {
@@ -188,11 +192,17 @@ impl<'m> Frames<'m> {
             index: HashTable::new(),
             hasher: DefaultHashBuilder::default(),
             tracks_ends,
+            clocks_lowered: 0,
         }
     }
 
     pub fn len(&self) -> usize {
         self.frames.len()
+    }
+
+    /// The work of lowering so far, in seconds of a typical core.
+    pub fn work(&self) -> f64 {
+        self.program.work() + CLOCK_TIME * self.clocks_lowered as f64
     }
 
     pub fn get(&self, id: FrameId) -> &Rc<Frame> {
@@ -307,6 +317,7 @@ impl<'m> Frames<'m> {
                 clock.age = Age::Axis(position as u16);
             }
         }
+        self.clocks_lowered += 4 + key.clocks.len();
         let hash = self.hasher.hash_one(&key);
         if let Some(&id) = self.index.find(hash, |&id| self.frames[id as usize].key == key) {
             return (id, axes);

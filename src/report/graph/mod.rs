@@ -113,7 +113,7 @@ impl Graph {
 
     /// At most `limit` tangible markings, nearest first, whether or not timing lets the net reach them.
     pub fn of_markings(model: &Model, limit: usize) -> Result<Self, Fault> {
-        let mut program = Program::new(model, Observables { every_place: true, ..Observables::default() })?;
+        let mut program = Program::new(model, Observables { every_place: true, ..Observables::default() }, &|_| false)?;
         let mut graph = Self {
             nodes: vec![Node { symbol: Symbol::Start, name: String::new(), detail: String::new() }],
             ..Self::default()
