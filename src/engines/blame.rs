@@ -33,7 +33,7 @@ pub fn places(program: &Program) -> Option<String> {
         .collect();
     widest.extend((varying.len() > 3).then(|| format!("{} more", varying.len() - 3)));
     Some(format!(
-        "{} markings were found; the places that vary most are {}: bound them with `unless`, or count identical parts as tokens in one place",
+        "{} markings were found; the places that vary most are {}; parts that are alike and exponential can be counted as tokens in one place",
         program.marking_count(),
         join(widest, "and")
     ))
@@ -47,8 +47,5 @@ pub fn fast_rate(program: &Program, horizon: f64) -> Option<String> {
     });
     let (rate, id) = rates.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|fastest| fastest.0 * horizon > 1e4)?;
     let name = &program.model.transitions[id].name;
-    Some(format!(
-        "`{name}` has the rate {}, which is very fast beside the horizon: make it `immediate` if its delay is of no account",
-        short(rate)
-    ))
+    Some(format!("`{name}` has the rate {}, which is very fast beside the horizon", short(rate)))
 }

@@ -17,6 +17,11 @@ const LONGEST_SERIES: f64 = 4000.0;
 /// The most states that are solved by squaring.
 const LARGEST_DENSE: usize = 1200;
 
+/// The seconds that a product takes for each state and each jump, and a squaring for each triple of states.
+const STATE_TIME: f64 = 6e-9;
+const JUMP_TIME: f64 = 1.2e-9;
+const DENSE_TIME: f64 = 3e-10;
+
 #[derive(Clone, Copy)]
 pub struct Jump {
     pub to: u32,
@@ -29,8 +34,8 @@ pub trait Generator {
     /// Lists a state's jumps. States are numbered from 0, and a new one takes the next number.
     fn jumps(&mut self, state: usize, jumps: &mut Vec<Jump>) -> Result<(), Halt>;
 
-    /// Called now and then with the time covered so far.
-    fn check(&mut self, elapsed: f64) -> Result<(), Halt>;
+    /// Called now and then with the time covered so far, and the seconds that all products have taken.
+    fn check(&mut self, elapsed: f64, seconds: f64) -> Result<(), Halt>;
 }
 
 #[derive(Clone, Copy, Default)]
@@ -52,6 +57,8 @@ pub struct Chain {
     dense: Option<Dense>,
     /// How many states have been carried through a product.
     pub work: u64,
+    /// What all products have taken, in seconds of a typical core.
+    pub seconds: f64,
 }
 
 /// The outcome of an interval, for each state.
@@ -150,6 +157,7 @@ impl Chain {
         generator: &mut impl Generator,
     ) -> Result<Option<Spread>, Halt> {
         let terms = series.weights.len();
+        let piece = series.mean / rate;
         let mut result = Spread { lost: series.dropped, rounding: 4e-16 * (terms as f64 + 10.0), ..Spread::default() };
         let (mut now, mut next, mut unchecked) = (start.to_vec(), Vec::new(), 0);
         for (term, (&weight, &later)) in series.weights.iter().zip(&series.later).enumerate() {
@@ -169,22 +177,24 @@ impl Chain {
                     if self.fastest > rate {
                         return Ok(None);
                     }
-                    unchecked += 100;
+                    unchecked += 100 + 10 * self.scratch.len();
                 }
                 let share = mass / rate;
                 result.mass[state] += weight * mass;
                 result.time[state] += later * share;
                 next[state] += share * (rate - self.states[state].exit);
                 self.jumps(state).for_each(|(to, rate)| next[to] += share * rate);
+                let (first, end) = self.states[state].jumps;
+                self.seconds += STATE_TIME + JUMP_TIME * f64::from(end - first);
                 (self.work, unchecked) = (self.work + 1, unchecked + 1);
                 if unchecked > 50_000 {
                     unchecked = 0;
-                    generator.check(elapsed + term as f64 / rate)?;
+                    generator.check(elapsed + piece * term as f64 / terms as f64, self.seconds)?;
                 }
             }
             std::mem::swap(&mut now, &mut next);
         }
-        generator.check(elapsed)?;
+        generator.check(elapsed + piece, self.seconds)?;
         Ok(Some(result))
     }
 
@@ -255,7 +265,7 @@ impl Chain {
             }
         }
         for _ in 0..halvings {
-            generator.check(0.0)?;
+            generator.check(f64::INFINITY, self.seconds)?;
             let (mut mass_twice, mut time_twice) = (vec![0.0; size * size], time.clone());
             for (from, row) in mass.chunks_exact(size).enumerate() {
                 let twice = &mut mass_twice[from * size..][..size];
@@ -269,6 +279,7 @@ impl Chain {
             }
             (mass, time) = (mass_twice, time_twice);
             self.work += (size * size) as u64;
+            self.seconds += DENSE_TIME * (size as f64).powi(3);
         }
         Ok(Dense { duration, size, mass, time })
     }
@@ -288,6 +299,7 @@ fn add_product(sum: &mut [f64], row: &[f64], matrix: &[f64]) {
 
 /// Poisson probabilities, as far as they matter.
 struct Series {
+    mean: f64,
     weights: Vec<f64>,
     /// The sum of the weights after each one.
     later: Vec<f64>,
@@ -316,6 +328,6 @@ impl Series {
         }
         // Past the last term, the weights fall faster than a geometric series of this ratio.
         let ratio = mean / weights.len() as f64;
-        Self { weights, later, budget, dropped: last / total * ratio / (1.0 - ratio) }
+        Self { mean, weights, later, budget, dropped: last / total * ratio / (1.0 - ratio) }
     }
 }

@@ -26,12 +26,21 @@ pub struct Progress {
     pub markings: usize,
     /// The histories simulated so far.
     pub runs: u64,
+    /// The solver's work so far, and the least that it expects to need before it has a result with an error, both
+    /// in seconds of a typical core.
+    pub(crate) work: f64,
+    pub(crate) ahead: f64,
 }
 
 /// Owns the clock, the memory gauge and the terminal, so that the solvers need none of them.
 pub trait Monitor: Sync {
     /// Called often, and before `bytes` more are allocated. An error ends solving with the best result so far.
     fn check(&self, progress: Progress, bytes: usize) -> Result<(), Stop>;
+
+    /// How long solving may take in all, if there is a limit. The planner leaves alone what cannot finish in it.
+    fn seconds_allowed(&self) -> Option<f64> {
+        None
+    }
 
     /// Takes a line of the classic method's trace.
     #[doc(hidden)]

@@ -13,6 +13,8 @@ use crate::options::Options;
 
 /// How many points a chain is solved at for plots.
 const CURVE_POINTS: usize = 100;
+/// The share of the markings found that a pass is expected to visit.
+const VISITED: f64 = 0.3;
 /// A chain has no curve around a value, so a zero is judged against this share of the terms that cancel in it.
 const NEARBY: f64 = 1e-6;
 
@@ -24,9 +26,13 @@ impl Engine for Markov {
         "markov"
     }
 
+    fn noun(&self) -> &'static str {
+        "the Markov chain"
+    }
+
     fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
         let stages = options.exact_stages && options.seeks_tolerance();
-        let program = Program::with_erlangs(problem.model, problem.observed.clone(), stages)?;
+        let program = Program::with_erlangs(problem.model, problem.observed.clone(), stages, problem.interrupt)?;
         Ok(match problem.times {
             _ if program.has_clocks() => Offer::Declined("some delays are not exponential"),
             Some(times) => {
@@ -48,6 +54,8 @@ struct OverTime<'m> {
     results: Vec<(Vec<f64>, f64, f64)>,
     curve: Vec<(f64, Vec<f64>)>,
     passes: usize,
+    /// Whether the last pass was stopped, and is to be run again.
+    unfinished: bool,
 }
 
 struct Markings<'a, 'm> {
@@ -56,6 +64,8 @@ struct Markings<'a, 'm> {
     start: f64,
     horizon: f64,
     work: u64,
+    /// The seconds that products took before this pass.
+    before: f64,
 }
 
 impl Generator for Markings<'_, '_> {
@@ -73,12 +83,15 @@ impl Generator for Markings<'_, '_> {
         Ok(())
     }
 
-    fn check(&mut self, elapsed: f64) -> Result<(), Halt> {
-        let done = (self.start + elapsed) / self.horizon;
-        Ok(self.monitor.check(
-            Progress { done, step: None, proxels: self.work, markings: self.program.marking_count(), runs: 0 },
-            0,
-        )?)
+    fn check(&mut self, elapsed: f64, seconds: f64) -> Result<(), Halt> {
+        let done = ((self.start + elapsed) / self.horizon).min(1.0);
+        // Only the products go on at their pace so far. Many of the markings in sight will be dropped unvisited.
+        let products = if done > 0.0 { (seconds - self.before) * (1.0 - done) / done } else { 0.0 };
+        let ahead = products + VISITED * self.program.frontier_work();
+        let (markings, work) = (self.program.marking_count(), seconds + self.program.work());
+        Ok(self
+            .monitor
+            .check(Progress { done, proxels: self.work, markings, work, ahead, ..Progress::default() }, 0)?)
     }
 }
 
@@ -94,6 +107,7 @@ impl<'m> OverTime<'m> {
             results,
             curve,
             passes: 0,
+            unfinished: false,
         }
     }
 
@@ -116,10 +130,11 @@ impl<'m> OverTime<'m> {
         stops.sort_by(f64::total_cmp);
         stops.dedup();
         let (mut now, mut lost, mut rounding, mut reported) = (0.0, 0.0, 1e-15, 0);
+        let before = self.chain.seconds;
         self.curve.clear();
         for &stop in &stops {
             let mut generator =
-                Markings { program: &mut self.program, monitor, start: now, horizon, work: self.chain.work };
+                Markings { program: &mut self.program, monitor, start: now, horizon, work: self.chain.work, before };
             let spread = self.chain.advance(mass, stop - now, budget / stops.len() as f64, &mut generator)?;
             (mass, now, lost, rounding) = (spread.mass, stop, lost + spread.lost, rounding + spread.rounding);
             self.earn(&spread.time, &mut earned)?;
@@ -170,12 +185,15 @@ impl Solver for OverTime<'_> {
         let sensitivities: Vec<f64> =
             (0..self.program.channel_count()).map(|channel| self.sensitivity(channel)).collect();
         let lost = self.stats().lost_mass;
-        if self.budget.as_mut().is_some_and(|budget| !budget.adapt(lost, &sensitivities, allowed)) {
+        let is_resumed = std::mem::replace(&mut self.unfinished, true);
+        if !is_resumed && self.budget.as_mut().is_some_and(|budget| !budget.adapt(lost, &sensitivities, allowed)) {
             return Ok(false);
         }
         let budget = self.budget.get_or_insert(DropBudget::first(allowed.tolerance)).mass;
-        self.passes += 1;
-        self.solve(budget, monitor).map(|()| true)
+        self.passes += usize::from(!is_resumed);
+        self.solve(budget, monitor)?;
+        self.unfinished = false;
+        Ok(true)
     }
 
     fn estimate(&self, channel: usize, time: usize) -> Estimate {
@@ -198,6 +216,10 @@ impl Solver for OverTime<'_> {
             passes: self.passes,
             ..Stats::default()
         }
+    }
+
+    fn work(&self) -> f64 {
+        self.chain.seconds + self.program.work()
     }
 
     fn curve(&self) -> &[(f64, Vec<f64>)] {

@@ -15,6 +15,7 @@ mod tracker;
 
 use std::ops::Range;
 
+use crate::lower::{Interrupt, Program};
 use crate::model::{Fault, Model, Observables};
 use crate::options::Options;
 use control::{Allowed, Halt, Monitor, Stats};
@@ -27,11 +28,22 @@ pub struct Problem<'m> {
     pub observed: Observables,
     /// The report times. With none it is the long run: a mean time if the observation stops, and averages if not.
     pub times: Option<&'m [f64]>,
+    /// Ends any long stretch of lowering.
+    pub interrupt: Interrupt<'m>,
+}
+
+impl<'m> Problem<'m> {
+    fn program(&self) -> Result<Program<'m>, Fault> {
+        Program::new(self.model, self.observed.clone(), self.interrupt)
+    }
 }
 
 pub trait Engine: Sync {
     /// As the results give it.
     fn name(&self) -> &'static str;
+
+    /// What it solves with, as in "the grid would take too long".
+    fn noun(&self) -> &'static str;
 
     /// Takes a quick look at a problem, and says whether it can answer it.
     fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault>;
@@ -61,8 +73,16 @@ pub trait Solver {
     fn stats(&self) -> Stats;
 
     /// The work so far, in seconds of a typical core. It is counted, so it is the same on every machine.
-    fn work(&self) -> f64 {
+    fn work(&self) -> f64;
+
+    /// What it expects its first result with an error to cost, in the same seconds. It can be far off.
+    fn cost(&self) -> f64 {
         0.0
+    }
+
+    /// How it goes about its task, for `spn lower`.
+    fn describe(&self) -> String {
+        String::new()
     }
 
     /// Rough values of every channel at many times, for plots.

@@ -62,6 +62,8 @@ pub fn run(
         std::mem::swap(&mut now, &mut pass.next);
         let (mut values, mut masses) = (pass.earned.clone(), vec![0.0; pass.net.program.marking_count()]);
         let progress = Progress {
+            work: 0.0,
+            ahead: 0.0,
             done: step as f64 / steps as f64,
             step: Some(plan.step),
             proxels: record.stats.proxels,

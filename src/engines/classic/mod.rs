@@ -22,6 +22,9 @@ use crate::model::Fault;
 use crate::options::Options;
 use crate::options::classic::{Criterion, Integration, Settings};
 
+/// The seconds that one proxel takes.
+const PROXEL_TIME: f64 = 1.7e-7;
+
 /// Collects a pass's values at the report times, from its values at the ends of its steps.
 #[derive(Default)]
 struct Record {
@@ -60,11 +63,15 @@ impl Engine for Classic {
         "classic"
     }
 
+    fn noun(&self) -> &'static str {
+        "the classic method"
+    }
+
     fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
         let Some(times) = problem.times else {
             return Ok(Offer::Declined("the papers have no method for the long run"));
         };
-        let program = Program::new(problem.model, problem.observed.clone())?;
+        let program = problem.program()?;
         Ok(Offer::whole(
             problem,
             Passes { program, times: times.to_vec(), options: options.clone(), records: Vec::new() },
@@ -112,6 +119,10 @@ impl Solver for Passes<'_> {
         let last = self.records.last().map(|record| record.stats.clone()).unwrap_or_default();
         let proxels = self.records.iter().map(|record| record.stats.proxels).sum();
         Stats { proxels, markings: self.program.marking_count(), passes: self.records.len(), ..last }
+    }
+
+    fn work(&self) -> f64 {
+        self.program.work() + PROXEL_TIME * self.stats().proxels as f64
     }
 
     fn curve(&self) -> &[(f64, Vec<f64>)] {

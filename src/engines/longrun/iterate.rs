@@ -10,8 +10,12 @@ const SETTLED: f64 = 1e-13;
 /// Keeping a little of the old value stops a periodic class from cycling.
 const DAMPING: f64 = 0.1;
 
-/// `None` if it takes more than `allowed` operations.
-pub fn solve(system: &System, allowed: usize, check: &dyn Fn() -> Result<(), Stop>) -> Result<Option<Limit>, Stop> {
+/// `None` if it takes more than `allowed` operations. `check` is told the entries of each sweep.
+pub fn solve(
+    system: &System,
+    allowed: usize,
+    check: &dyn Fn(usize) -> Result<(), Stop>,
+) -> Result<Option<Limit>, Stop> {
     let components = components(&system.rows);
     let mut component_of = vec![usize::MAX; system.rows.len()];
     for (number, members) in components.iter().enumerate() {
@@ -72,7 +76,7 @@ fn stationary(
     members: &[u32],
     position: &[usize],
     allowed: usize,
-    check: &dyn Fn() -> Result<(), Stop>,
+    check: &dyn Fn(usize) -> Result<(), Stop>,
 ) -> Result<Option<(Vec<f64>, f64)>, Stop> {
     let mut weights: Vec<f64> = (0..members.len()).map(|index| f64::from(index == 0)).collect();
     if members.len() == 1 {
@@ -105,7 +109,7 @@ fn stationary(
             // The change fell from 1 to this in so many sweeps, so what is left of it lasts about a thirtieth of them.
             return Ok(Some((weights, SETTLED * sweep as f64)));
         }
-        check()?;
+        check(entries)?;
     }
     Ok(None)
 }
@@ -162,7 +166,7 @@ mod tests {
         ];
         rows.into_iter().for_each(|(state, row)| system.set_row(state, row, f64::from(state != START), 0.0));
         system.rewards[c as usize][CHANNELS] = 1.0;
-        let limit = solve(&system, 1_000_000, &|| Ok(())).unwrap().unwrap();
+        let limit = solve(&system, 1_000_000, &|_| Ok(())).unwrap().unwrap();
         let average: f64 = limit.classes.iter().map(|class| class.probability * class.rates[CHANNELS]).sum();
         assert_eq!(limit.classes.len(), 2);
         assert!((average - 0.75 / 3.0).abs() < 1e-8 && (limit.before[TIME] - 1.0 / 1.5).abs() < 1e-8);

@@ -8,6 +8,8 @@ mod iterate;
 pub mod system;
 
 use super::Solver;
+use std::cell::Cell;
+
 use super::blame;
 use super::control::{Allowed, Halt, Monitor, Progress, Stats};
 use super::estimate::{ErrorSources, Estimate};
@@ -22,7 +24,11 @@ const FIRST_CUT: usize = 64;
 const MANY_STATES: usize = 200_000;
 const MANY_TOKENS: u32 = 100;
 
+/// The seconds that one operation of an elimination takes.
+const OPERATION_TIME: f64 = 4e-9;
+
 /// The cut, and what the passes so far say about it.
+#[derive(Clone)]
 pub struct Cut {
     pub markings: usize,
     /// How hard each pass so far pressed on its cut.
@@ -41,6 +47,8 @@ pub struct Reading {
     pressure: f64,
     states: usize,
     reaches_target: bool,
+    /// What solving it took.
+    pub seconds: f64,
 }
 
 /// Solves a chain. `lifetime` is how long mass in doubt may go on to matter.
@@ -52,12 +60,19 @@ pub fn read(
     progress: Progress,
 ) -> Result<Reading, Halt> {
     let (states, reaches_target) = (system.rows.len(), system.reaches_target);
-    let limit = system.solve(&|| monitor.check(progress, 0))?;
+    let seconds = Cell::new(0.0);
+    let limit = system.solve(&|done, ahead| {
+        seconds.set(OPERATION_TIME * done as f64);
+        monitor.check(
+            Progress { work: progress.work + seconds.get(), ahead: OPERATION_TIME * ahead as f64, ..progress },
+            0,
+        )
+    })?;
     let (values, from_cut, noise, at_oldest, pressure) = match program.observed.stop {
         Some(_) => mean_time(&limit),
         None => averages(&limit, program, lifetime),
     };
-    Ok(Reading { values, from_cut, noise, at_oldest, pressure, states, reaches_target })
+    Ok(Reading { values, from_cut, noise, at_oldest, pressure, states, reaches_target, seconds: seconds.get() })
 }
 
 type Parts = (Vec<f64>, Vec<f64>, Vec<f64>, f64, f64);
@@ -167,25 +182,39 @@ fn unbounded(program: &Program, place: usize, tokens: u32) -> Fault {
 /// The long run of a net whose delays are all exponential.
 pub struct MarkovLimit<'m> {
     program: Program<'m>,
-    cut: Cut,
+    cut: Option<Cut>,
     reading: Option<Reading>,
     stats: Stats,
+    /// The seconds that its chains have taken to solve.
+    solving: f64,
 }
 
 impl<'m> MarkovLimit<'m> {
-    pub fn new(mut program: Program<'m>) -> Self {
-        // A chain of moderate size is solved whole sooner than at one cut after another.
-        program.explore(8 * FIRST_CUT);
-        if program.growing_place(program.marking_count() as MarkingId - 1).is_none() {
-            program.explore(MANY_STATES);
-        }
-        Self { cut: Cut::new(&mut program), program, reading: None, stats: Stats::default() }
+    pub fn new(program: Program<'m>) -> Self {
+        Self { cut: None, program, reading: None, stats: Stats::default(), solving: 0.0 }
     }
 
-    fn system(&mut self, monitor: &dyn Monitor) -> Result<System, Halt> {
+    fn progress(&self) -> Progress {
+        Progress { markings: self.program.marking_count(), work: self.work(), ..Progress::default() }
+    }
+
+    /// A chain of moderate size is solved whole sooner than at one cut after another.
+    fn first_cut(&mut self, monitor: &dyn Monitor) -> Result<Cut, Halt> {
+        let mut limit = 8 * FIRST_CUT;
+        self.program.explore(limit);
+        let is_bounded = self.program.growing_place(self.program.marking_count() as MarkingId - 1).is_none();
+        while is_bounded && limit < MANY_STATES && !self.program.is_complete() {
+            monitor.check(Progress { ahead: self.program.frontier_work(), ..self.progress() }, 0)?;
+            limit = (2 * limit).min(MANY_STATES);
+            self.program.explore(limit);
+        }
+        Ok(Cut::new(&mut self.program))
+    }
+
+    fn system(&mut self, kept: usize, monitor: &dyn Monitor) -> Result<System, Halt> {
         let (program, mut marking) = (&mut self.program, 0);
         let mut system = System::new(program.observed.channels.len());
-        while marking < program.marking_count().min(self.cut.markings) as MarkingId {
+        while marking < program.marking_count().min(kept) as MarkingId {
             let (mut row, mut cut_off) = (Row::new(), 0.0);
             for number in program.lower(marking)? {
                 let (Timing::Rate(rate), edge) = (program.activity(number).timing, program.edge(marking, number)?)
@@ -194,7 +223,7 @@ impl<'m> MarkovLimit<'m> {
                 };
                 for outcome in program.outcomes(edge) {
                     match outcome.marking as usize {
-                        kept if kept < self.cut.markings => row.push((outcome.marking + 2, rate * outcome.probability)),
+                        own if own < kept => row.push((outcome.marking + 2, rate * outcome.probability)),
                         _ => cut_off += rate * outcome.probability,
                     }
                 }
@@ -211,23 +240,26 @@ impl<'m> MarkovLimit<'m> {
                 .for_each(|(channel, rate)| system.rewards[state as usize][CHANNELS + channel] += rate);
             marking += 1;
             if marking % 256 == 0 {
-                monitor.check(Progress { markings: marking as usize, ..Progress::default() }, 0)?;
+                let work = self.solving + program.work();
+                monitor.check(Progress { markings: marking as usize, work, ..Progress::default() }, 0)?;
             }
         }
-        let (kept, beyond): (Vec<_>, Vec<_>) = program
+        let (inside, beyond): (Vec<_>, Vec<_>) = program
             .outcomes(program.start)
             .iter()
             .map(|outcome| (outcome.marking + 2, outcome.probability))
             .partition(|entry| entry.0 < marking + 2);
-        system.set_row(START, kept, 0.0, beyond.iter().map(|entry| entry.1).sum());
+        system.set_row(START, inside, 0.0, beyond.iter().map(|entry| entry.1).sum());
         Ok(system)
     }
 }
 
 impl Solver for MarkovLimit<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
+        let mut cut = self.cut.clone().map_or_else(|| self.first_cut(monitor), Ok)?;
         loop {
-            let system = self.system(monitor)?;
+            self.cut = Some(cut.clone());
+            let system = self.system(cut.markings, monitor)?;
             let markings = system.rows.len() - 2;
             self.stats = Stats {
                 markings,
@@ -235,8 +267,9 @@ impl Solver for MarkovLimit<'_> {
                 passes: self.stats.passes + 1,
                 ..Stats::default()
             };
-            let mut reading = read(system, &self.program, 0.0, monitor, Progress { markings, ..Progress::default() })?;
-            let again = self.cut.widen(&mut reading, &self.program, allowed.tolerance)?;
+            let mut reading = read(system, &self.program, 0.0, monitor, self.progress())?;
+            self.solving += reading.seconds;
+            let again = cut.widen(&mut reading, &self.program, allowed.tolerance)?;
             if !again {
                 self.reading = Some(reading);
                 return Ok(false);
@@ -257,6 +290,10 @@ impl Solver for MarkovLimit<'_> {
 
     fn stats(&self) -> Stats {
         self.stats.clone()
+    }
+
+    fn work(&self) -> f64 {
+        self.solving + self.program.work()
     }
 
     fn blame(&self) -> Vec<String> {

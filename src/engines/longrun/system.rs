@@ -5,6 +5,7 @@
 //! Each closed class ends as one state with no exits, whose rewards are those of a whole cycle: periodic
 //! chains and chains with several classes need no special care. What would fill in too much is iterated.
 
+use std::cell::Cell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -30,6 +31,9 @@ const FOREVER: f64 = 1e250;
 /// Elimination is given up after this many operations for each entry of the chain, and these in all.
 const WORK_PER_ENTRY: usize = 100;
 const FREE_WORK: usize = 60_000_000;
+
+/// A sweep of iteration reads this many entries in the time of one operation of elimination.
+const ENTRIES_PER_OPERATION: usize = 2;
 
 pub type Row = Vec<(u32, f64)>;
 
@@ -80,20 +84,29 @@ impl System {
         (rewards[TIME], rewards[AT_EDGE], rewards[ESCAPE]) = (time, if cut_off == 0.0 { 0.0 } else { time }, cut_off);
     }
 
-    pub fn solve(mut self, check: &dyn Fn() -> Result<(), Stop>) -> Result<Limit, Stop> {
+    /// `check` is told the operations so far, and the least that are still to come.
+    pub fn solve(mut self, check: &dyn Fn(usize, usize) -> Result<(), Stop>) -> Result<Limit, Stop> {
         let entries: usize = self.rows.iter().map(Vec::len).sum();
         let signed = self.rows.iter().flatten().any(|entry| entry.1 < 0.0);
         let rounding = if signed { 1e-11 } else { 1e-14 } * (self.rows.len() as f64).sqrt();
         let mut elimination = Elimination::new(&self);
         // Iteration is quick where elimination is slow, but not always: a stiff chain needs the whole of it.
         let mut allowed = FREE_WORK + WORK_PER_ENTRY * entries;
+        let iterated = Cell::new(0);
         let mut limit = loop {
-            elimination.run(&mut self, allowed, check)?;
-            if let Some(limit) = iterate::solve(&self, allowed, check)? {
+            // Once a round has failed, the next is expected to use up its allowance of elimination too.
+            let expected = if iterated.get() > 0 { allowed } else { 0 };
+            elimination.run(&mut self, allowed, &|work| check(work + iterated.get(), expected.saturating_sub(work)))?;
+            let sweep = |entries: usize| {
+                iterated.set(iterated.get() + entries / ENTRIES_PER_OPERATION + 1);
+                check(elimination.work + iterated.get(), 0)
+            };
+            if let Some(limit) = iterate::solve(&self, allowed, &sweep)? {
                 break limit;
             }
             allowed *= 4;
         };
+        check(elimination.work + iterated.get(), 0)?;
         limit.error += rounding;
         Ok(limit)
     }
@@ -122,7 +135,12 @@ impl Elimination {
     }
 
     /// Eliminates the state that fills in least, again and again, until `allowed` operations are spent.
-    fn run(&mut self, system: &mut System, allowed: usize, check: &dyn Fn() -> Result<(), Stop>) -> Result<(), Stop> {
+    fn run(
+        &mut self,
+        system: &mut System,
+        allowed: usize,
+        check: &dyn Fn(usize) -> Result<(), Stop>,
+    ) -> Result<(), Stop> {
         let (mut merged, mut checked) = (Row::new(), 0);
         while let Some(Reverse((queued, state))) = (self.work < allowed).then(|| self.queue.pop()).flatten() {
             let own = state as usize;
@@ -153,7 +171,7 @@ impl Elimination {
             }
             if self.work > checked + 1_000_000 {
                 checked = self.work;
-                check()?;
+                check(self.work)?;
             }
         }
         Ok(())

@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::grid::Features;
 use super::scale::{MAX_NODES, Scale};
-use crate::lower::{DistId, Frames, Program, Timing};
+use crate::engines::Problem;
+use crate::lower::{DistId, Frames, Timing};
 use crate::model::dist::Dist;
-use crate::model::{Fault, Model, Observables, TransitionId};
+use crate::model::{Fault, TransitionId};
 
 /// How many markings and frames are looked at.
 const MARKINGS: usize = 2_000;
@@ -42,14 +43,18 @@ pub struct CostModel {
     span: Span,
     /// For the long run, a time that no clock outlives.
     pub horizon: f64,
+    /// Whether every frame was seen.
+    pub is_complete: bool,
 }
 
 impl CostModel {
-    pub fn new(model: &Model, observed: &Observables, span: Span) -> Result<Self, Fault> {
-        let mut frames = Frames::new(Program::new(model, observed.clone())?);
+    pub fn new(problem: &Problem, span: Span) -> Result<Self, Fault> {
+        let model = problem.model;
+        let mut frames = Frames::new(problem.program()?);
         frames.program.explore(MARKINGS);
         let mut layouts = BTreeMap::new();
-        for frame in frames.survey(FRAMES)?.0 {
+        let (surveyed, is_complete) = frames.survey(FRAMES)?;
+        for frame in surveyed {
             *layouts
                 .entry((0..frame.rank).map(|axis| (frame.on_axis(axis).collect(), frame.is_sharp(axis))).collect())
                 .or_default() += 1;
@@ -88,7 +93,7 @@ impl CostModel {
             .iter()
             .map(|dists| dists.iter().map(|dist| dist.age_at_hazard(20.0)).fold(0.0, f64::max).min(horizon))
             .collect();
-        let mut costs = Self { features, layouts, reaches, dists, scales: Vec::new(), span, horizon };
+        let mut costs = Self { features, layouts, reaches, dists, scales: Vec::new(), span, horizon, is_complete };
         for (id, plan) in program.clocks.iter().enumerate() {
             let known = plan.as_ref().is_some_and(|plan| {
                 !plan.may_be_fixed && (plan.dist.is_some() || program.is_complete() && seen[id].len() <= 40)
@@ -198,8 +203,8 @@ impl CostModel {
     }
 
     /// The frames to solve on, whose clocks have the chosen scales.
-    pub fn frames<'m>(&self, model: &'m Model, observed: Observables) -> Result<Frames<'m>, Fault> {
-        let mut program = Program::new(model, observed)?;
+    pub fn frames<'m>(&self, problem: &Problem<'m>) -> Result<Frames<'m>, Fault> {
+        let mut program = problem.program()?;
         for (number, (_, clocks)) in (0..).zip(&self.scales) {
             clocks
                 .iter()

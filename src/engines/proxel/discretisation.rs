@@ -1,6 +1,8 @@
 //! What the solvers over time and for the long run share: the frames, the sequence of steps, and the coarse scales.
 
 use super::cost::{CostModel, Span};
+use super::extrapolate::FEWEST;
+use super::forecast::Forecast;
 use super::grid::Grid;
 use super::kernel::FlowGraph;
 use super::lattice::Lattice;
@@ -8,15 +10,20 @@ use super::scale::{ORDER, Scale};
 use super::sequence::StepSequence;
 use super::step::Stepper;
 use crate::diagnostic::join_names;
+use crate::engines::Problem;
 use crate::engines::blame;
 use crate::engines::control::{Allowed, Monitor, Stats};
 use crate::lower::Frames;
-use crate::model::{Fault, Model, Observables};
+use crate::model::Fault;
 use crate::numeric::{rough, short};
 use crate::options::Options;
 
 /// The error from coarse scales is measured against nodes at least this much further apart.
 pub const DENSER: f64 = 1.35;
+/// Each pass takes at least this many times the work of the one before.
+const FINER: f64 = 1.4;
+/// The seconds that the cost model's unit takes.
+const PROXEL_TIME: f64 = 4e-9;
 /// The share of an allowed error that coarse scales may take.
 const SCALE_SHARE: f64 = 0.5;
 
@@ -30,14 +37,18 @@ pub struct Discretisation<'m> {
     /// How close the nodes of coarse scales are, relative to what the scales ask.
     pub density: f64,
     pub stats: Stats,
+    /// The seconds that steps and the solving of chains have taken.
+    pub stepping: f64,
+    /// What the cost model expects the first passes to take.
+    pub cost: f64,
 }
 
 impl<'m> Discretisation<'m> {
     /// Surveys a net and plans its steps. With no report `times`, it is for the long run.
-    pub fn new(model: &'m Model, observed: Observables, times: &[f64], options: &Options) -> Result<Self, Fault> {
+    pub fn new(problem: &Problem<'m>, times: &[f64], options: &Options) -> Result<Self, Fault> {
         // With nothing to report after time zero, any step will do.
         let span = times.last().map_or(Span::LongRun, |&last| Span::Until(if last > 0.0 { last } else { 1.0 }));
-        let mut costs = CostModel::new(model, &observed, span)?;
+        let mut costs = CostModel::new(problem, span)?;
         let first_time = times.iter().copied().find(|&time| time > 0.0).unwrap_or(costs.horizon);
         let sequence = StepSequence::new(costs.features.clone(), times, (costs.horizon / 12.0).min(first_time / 4.0));
         if options.clock_steps && (options.step.is_none() || times.is_empty()) {
@@ -45,8 +56,20 @@ impl<'m> Discretisation<'m> {
             let refinement = (0.2 * options.tolerance.powf(-0.25)).max(2.0);
             costs.choose_scales(options.step.unwrap_or_else(|| sequence.first(&costs) / refinement), options.tolerance);
         }
-        let (frames, flows) = (costs.frames(model, observed)?, FlowGraph::default());
-        Ok(Self { frames, flows, costs, sequence, fixed_step: options.step, density: 1.0, stats: Stats::default() })
+        let first = sequence.first(&costs);
+        let cost = (0..FEWEST as i32).map(|later| PROXEL_TIME * costs.cost(first / FINER.powi(later))).sum();
+        let (frames, flows) = (costs.frames(problem)?, FlowGraph::default());
+        Ok(Self {
+            frames,
+            flows,
+            costs,
+            sequence,
+            fixed_step: options.step,
+            density: 1.0,
+            stats: Stats::default(),
+            stepping: 0.0,
+            cost,
+        })
     }
 
     /// Does one pass's `work` at a step, and takes note of the distributions that it met.
@@ -60,9 +83,17 @@ impl<'m> Discretisation<'m> {
         // At a step of the user's, every delay that is a multiple of it is on the grid, known beforehand or not.
         let grid = Grid { period: self.fixed_step.or(self.sequence.grid.period), ..self.sequence.grid.clone() };
         let nodes = self.costs.scales.iter().map(|scale| scale.0.nodes(step, density)).collect();
+        let forecast = Forecast {
+            stepping: self.stepping,
+            lowering: self.flows.work(&self.frames),
+            passes_ahead: self.passes_ahead(step),
+            expected: if self.costs.is_complete { self.cost } else { f64::INFINITY },
+        };
         let mut stepper = Stepper::new(&mut self.frames, &mut self.flows, Lattice::new(step, grid, nodes), monitor);
         stepper.progress.proxels = self.stats.proxels;
+        (stepper.stepping, stepper.forecast) = (self.stepping, forecast);
         let result = work(&mut stepper);
+        self.stepping = stepper.stepping;
         let (proxels, met) = (stepper.progress.proxels, stepper.lattice.met);
         self.stats = Stats {
             proxels,
@@ -73,6 +104,17 @@ impl<'m> Discretisation<'m> {
         met.into_iter()
             .for_each(|dist| self.sequence.features.add(dist, self.frames.program.dist(dist), self.costs.horizon));
         result
+    }
+
+    /// At least how many times the work of a pass at `step` the further ones take that give a first error.
+    pub fn passes_ahead(&self, step: f64) -> f64 {
+        let first = if self.sequence.has_begun() { step / FINER } else { self.sequence.natural_step().min(step) };
+        let missing = FEWEST.saturating_sub(self.sequence.passes()) as i32;
+        (0..missing).map(|later| step / first * FINER.powi(later)).sum()
+    }
+
+    pub fn work(&self) -> f64 {
+        self.stepping + self.flows.work(&self.frames)
     }
 
     /// Whether the error from coarse scales, last `measured` at some step, must be measured again at `step`.
@@ -104,18 +146,15 @@ impl<'m> Discretisation<'m> {
         let crowd = self.costs.crowd();
         if crowd.len() > 2 {
             let names = join_names(crowd.iter().take(12).map(|&id| &program.model.transitions[id].name), "and");
-            causes.push(format!(
-                "the clocks of {names} run at once, and each multiplies the work: make the least important exponential"
-            ));
+            causes.push(format!("the clocks of {names} run at once, and each multiplies the work"));
         }
         if let Some((step, dist)) = self.sequence.features.finest.filter(|finest| horizon / finest.0 > 1e4) {
             let (dist, step) = (program.dist(dist), rough(step, 2));
-            causes.push(format!("`{dist}` needs steps below {step}, which is tiny beside the other times: make it `immediate` or exponential"));
+            causes.push(format!("`{dist}` needs steps below {step}, which is tiny beside the other times"));
         }
         if self.sequence.grid.misses > 0 && self.sequence.has_begun() {
             causes.push(
-                "the fixed delays and range ends have no practical common divisor, which slows convergence: round them"
-                    .into(),
+                "the fixed delays and range ends have no practical common divisor, which slows convergence".into(),
             );
         }
         causes.extend(blame::fast_rate(program, horizon));

@@ -43,6 +43,7 @@ impl Stepper<'_, '_> {
                     self.tally.record(kernel, mass);
                 }
             }
+            self.check_now_and_then()?;
             self.tally.lost += trimmed.lost;
             self.candidates += 2 * trimmed.rows + 1;
             self.progress.proxels += trimmed.proxels as u64;
@@ -55,6 +56,7 @@ impl Stepper<'_, '_> {
 
     /// Sends off all the pieces of one frame.
     fn depart(&mut self, pieces: &[Piece]) -> Result<(), Halt> {
+        self.check_now_and_then()?;
         let (id, bound) = (pieces[0].frame, self.lattice.bind(pieces[0].frame, self.frames));
         if bound.frame.rates.is_empty() {
             // One edge takes everything, so the pieces go straight into the next block, and are weighed there.
@@ -134,8 +136,9 @@ impl Stepper<'_, '_> {
         }
         // The mass may well grow, and the cutoff shrink, so there is room to spare.
         let budget = (1e-4 * self.cutoff / mass).clamp(1e-304, 1e-10);
-        let kernel =
-            self.flows.kernel(self.frames, id, self.lattice.step, budget, &|| self.monitor.check(self.progress, 0))?;
+        let kernel = self.flows.kernel(self.frames, id, self.lattice.step, budget, &|lowering| {
+            self.monitor.check(self.forecast.update(self.progress, self.stepping, lowering), 0)
+        })?;
         self.kernels.resize(self.kernels.len().max(id as usize + 1), None);
         Ok(self.kernels[id as usize].insert(Rc::new(kernel)).clone())
     }

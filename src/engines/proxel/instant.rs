@@ -6,7 +6,7 @@
 
 use super::block::{Ages, AxisMap};
 use super::lattice::{Bound, Trial};
-use super::step::{Piece, Stepper, add_amounts};
+use super::step::{PIECE_TIME, Piece, Stepper, add_amounts};
 use crate::engines::control::Halt;
 use crate::lower::{DistId, Frame, Sweep, Trigger};
 use crate::model::TransitionId;
@@ -34,15 +34,12 @@ const FIRINGS: u32 = 2;
 impl Stepper<'_, '_> {
     /// Takes the pending pieces through the instant, and lists all that becomes of them as survivors.
     pub(super) fn instant(&mut self) -> Result<(), Halt> {
-        let mut handled = 0usize;
         while let Some((mut piece, stage)) = self.scratch.pending.pop() {
             if self.advance(&mut piece, stage)? {
                 self.scratch.survivors.push(piece);
             }
-            handled += 1;
-            if handled.is_multiple_of(512) {
-                self.check()?;
-            }
+            self.stepping += PIECE_TIME;
+            self.check_now_and_then()?;
         }
         Ok(())
     }

@@ -23,6 +23,9 @@ use crate::lower::{BORN, FrameId, Frames, Timing, Trigger};
 /// A rate is unresolved when it times the step exceeds this.
 pub const RESOLVED: f64 = 2.0;
 
+/// The seconds that a kernel takes for each state of its chain, beside the products.
+const MEMBER_TIME: f64 = 5e-7;
+
 /// Where an axis comes from: an axis of the frame that the step began in, or [`BORN`].
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Origin {
@@ -48,6 +51,8 @@ pub struct FlowGraph {
     local: Vec<u32>,
     /// For each frame met that has exponentials.
     pub exits: HashMap<FrameId, Exit>,
+    /// What the kernels so far have taken.
+    seconds: f64,
 }
 
 pub struct Exit {
@@ -79,12 +84,17 @@ pub struct Kernel {
 struct Local<'a, 'm> {
     graph: &'a mut FlowGraph,
     frames: &'a mut Frames<'m>,
-    check: &'a dyn Fn() -> Result<(), Stop>,
+    check: &'a dyn Fn(f64) -> Result<(), Stop>,
     step: f64,
     members: Vec<u32>,
 }
 
 impl FlowGraph {
+    /// The seconds that lowering and all kernels have taken.
+    pub fn work(&self, frames: &Frames) -> f64 {
+        self.seconds + frames.work()
+    }
+
     fn intern(&mut self, node: Node) -> u32 {
         *self.index.entry(node).or_insert_with_key(|node| {
             self.nodes.push(node.clone());
@@ -129,14 +139,15 @@ impl FlowGraph {
         Ok(jumps)
     }
 
-    /// The kernel of a frame, leaving out about `budget` of the probability at most.
+    /// The kernel of a frame, leaving out about `budget` of the probability at most. `check` is told the seconds
+    /// that lowering and all kernels have taken.
     pub fn kernel(
         &mut self,
         frames: &mut Frames,
         frame: FrameId,
         step: f64,
         budget: f64,
-        check: &dyn Fn() -> Result<(), Stop>,
+        check: &dyn Fn(f64) -> Result<(), Stop>,
     ) -> Result<Kernel, Halt> {
         let rank = frames.get(frame).rank;
         let origins = (0..rank as u16).map(|axis| Origin { axis, ticks: false }).collect();
@@ -152,8 +163,10 @@ impl FlowGraph {
         }
         self.local[source as usize] = 1;
         let mut local = Local { graph: self, frames, check, step, members: vec![source] };
-        let spread = Chain::default().advance(vec![1.0], step, budget, &mut local);
+        let mut chain = Chain::default();
+        let spread = chain.advance(vec![1.0], step, budget, &mut local);
         let members = local.members;
+        self.seconds += chain.seconds + MEMBER_TIME * members.len() as f64;
         members.iter().for_each(|&member| self.local[member as usize] = 0);
         let spread = spread?;
 
@@ -247,7 +260,7 @@ impl Generator for Local<'_, '_> {
         Ok(())
     }
 
-    fn check(&mut self, _: f64) -> Result<(), Halt> {
-        Ok((self.check)()?)
+    fn check(&mut self, _: f64, seconds: f64) -> Result<(), Halt> {
+        Ok((self.check)(seconds + self.graph.work(self.frames))?)
     }
 }

@@ -8,19 +8,25 @@ use super::discretisation::{DENSER, Discretisation, scale_error};
 use super::extrapolate::{MOST, Point};
 use super::pass::at;
 use super::step::Stepper;
+use crate::engines::Problem;
 use crate::engines::Solver;
 use crate::engines::control::{Allowed, Halt, Monitor, Progress, Stats};
 use crate::engines::estimate::Estimate;
 use crate::engines::longrun::system::{AT_OLDEST, CHANNELS, DOUBT, Row, START, System, TARGET};
 use crate::engines::longrun::{self, Cut, Reading};
 use crate::lower::FrameId;
-use crate::model::{Fault, Model, Observables};
+use crate::model::Fault;
 use crate::options::Options;
 
 /// Moves less likely than this in one step are left out.
 const RAREST: f64 = 1e-32;
 /// A clock stops ageing at this cumulative hazard.
 const OLDEST: f64 = 46.0;
+
+/// A chain that takes any time to speak of has more states than this.
+const FEWEST_STATES: usize = 100;
+/// The seconds that it takes to write out one entry of the chain.
+const ENTRY_TIME: f64 = 1e-7;
 
 pub struct LongRun<'m> {
     discrete: Discretisation<'m>,
@@ -30,6 +36,8 @@ pub struct LongRun<'m> {
     /// The step at which the error from coarse scales was measured, and that error for each channel.
     scale_error: Option<(f64, Vec<f64>)>,
     estimates: Vec<Estimate>,
+    /// The step of a pass that was stopped and is to be run again, and whether it starts a new grid.
+    unfinished: Option<(f64, bool)>,
 }
 
 /// Numbers the proxels as they are found.
@@ -101,6 +109,7 @@ impl Explorer {
         (stepper.cutoff, stepper.tally.doubt) = (RAREST, 0.0);
         let mut index = 0;
         while let Some((id, position)) = self.proxels.get(index).cloned() {
+            stepper.progress.done = (index + 1) as f64 / self.proxels.len().max(FEWEST_STATES) as f64;
             let bound = stepper.lattice.bind(id, stepper.frames);
             stepper.start_at(id, &position);
             stepper.step()?;
@@ -119,21 +128,22 @@ impl Explorer {
                 *reward = at(&tally.impulses, channel) + step * at(&tally.mean, channel);
             }
             index += 1;
-            stepper.progress.done = index as f64 / self.proxels.len() as f64;
+            stepper.stepping += ENTRY_TIME * self.system.rows[state as usize].len() as f64;
         }
         Ok(self.system)
     }
 }
 
 impl<'m> LongRun<'m> {
-    pub fn new(model: &'m Model, observed: Observables, options: &Options) -> Result<Self, Fault> {
-        let mut discrete = Discretisation::new(model, observed, &[], options)?;
+    pub fn new(problem: &Problem<'m>, options: &Options) -> Result<Self, Fault> {
+        let mut discrete = Discretisation::new(problem, &[], options)?;
         Ok(Self {
             cut: Cut::new(&mut discrete.frames.program),
             discrete,
             readings: Vec::new(),
             scale_error: None,
             estimates: Vec::new(),
+            unfinished: None,
         })
     }
 
@@ -151,9 +161,10 @@ impl<'m> LongRun<'m> {
             };
             let system = self.discrete.pass(step, density, monitor, |stepper| explorer.run(stepper))?;
             let (program, stats) = (&self.discrete.frames.program, &self.discrete.stats);
-            let progress =
-                Progress { done: 1.0, step: Some(step), proxels: stats.proxels, markings: stats.markings, runs: 0 };
+            let (proxels, markings, work) = (stats.proxels, stats.markings, self.discrete.work());
+            let progress = Progress { done: 1.0, step: Some(step), proxels, markings, work, ..Progress::default() };
             let mut reading = longrun::read(system, program, lifetime, monitor, progress)?;
+            self.discrete.stepping += reading.seconds;
             if !self.cut.widen(&mut reading, program, tolerance)? {
                 return self.check_tails(reading);
             }
@@ -208,12 +219,13 @@ impl<'m> LongRun<'m> {
 
 impl Solver for LongRun<'_> {
     fn refine(&mut self, allowed: &Allowed, monitor: &dyn Monitor) -> Result<bool, Halt> {
-        self.discrete
-            .densify(self.scale_error.iter().flat_map(|measured| measured.1.iter().copied().enumerate()), allowed);
-        let (step, fresh) = self
-            .discrete
-            .fixed_step
-            .map_or_else(|| self.discrete.sequence.next_step(&self.discrete.costs), |step| (step, true));
+        let (step, fresh) = self.unfinished.unwrap_or_else(|| {
+            let discrete = &mut self.discrete;
+            discrete
+                .densify(self.scale_error.iter().flat_map(|(_, errors)| errors.iter().copied().enumerate()), allowed);
+            discrete.fixed_step.map_or_else(|| discrete.sequence.next_step(&discrete.costs), |step| (step, true))
+        });
+        self.unfinished = Some((step, fresh));
         let reading = self.pass(step, self.discrete.density, allowed.tolerance, monitor)?;
         if fresh {
             (self.readings, self.scale_error) = (Vec::new(), None);
@@ -226,6 +238,7 @@ impl Solver for LongRun<'_> {
                 });
             self.scale_error = Some((step, gaps.collect()));
         }
+        self.unfinished = None;
         self.readings.push((step, reading));
         self.readings.drain(..self.readings.len().saturating_sub(MOST));
         self.read_out();
@@ -238,6 +251,14 @@ impl Solver for LongRun<'_> {
 
     fn stats(&self) -> Stats {
         self.discrete.stats.clone()
+    }
+
+    fn work(&self) -> f64 {
+        self.discrete.work()
+    }
+
+    fn cost(&self) -> f64 {
+        self.discrete.cost
     }
 
     fn blame(&self) -> Vec<String> {

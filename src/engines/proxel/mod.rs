@@ -9,6 +9,7 @@ mod cost;
 mod discretisation;
 mod extrapolate;
 mod flow;
+mod forecast;
 mod grid;
 mod instant;
 mod kernel;
@@ -40,12 +41,15 @@ impl Engine for Proxels {
         "proxel"
     }
 
+    fn noun(&self) -> &'static str {
+        "the grid"
+    }
+
     fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
-        let Problem { model, observed, times } = problem;
-        let Some(times) = times else {
+        let Some(times) = problem.times else {
             // A step that was given to the classic method is not meant for this one.
             let step = options.step.filter(|_| options.method != Method::Classic);
-            let solver = LongRun::new(model, observed.clone(), &Options { step, ..options.clone() })?;
+            let solver = LongRun::new(problem, &Options { step, ..options.clone() })?;
             return Ok(Offer::whole(problem, solver));
         };
         let mut solvers = Vec::new();
@@ -53,7 +57,7 @@ impl Engine for Proxels {
         while end > 0 {
             let apart = times[..end].partition_point(|&time| options.step.is_none() && time * SPREAD < times[end - 1]);
             let start = if apart == 1 && times[0] == 0.0 { 0 } else { apart };
-            let solver = Transient::new(model, observed.clone(), &times[start..end], options)?;
+            let solver = Transient::new(problem, &times[start..end], options)?;
             solvers.push((Box::new(solver) as Box<dyn Solver>, start..end));
             end = start;
         }

@@ -69,7 +69,7 @@ pub fn run(stepper: &mut Stepper, times: &[f64], budget: f64) -> Result<Trace, H
         {}
         stepper.probing = on_instants.peek() == Some(&index);
         stepper.cutoff = budget / (steps as f64 * (stepper.candidates + 10) as f64);
-        stepper.progress.done = index as f64 / steps as f64;
+        stepper.progress.done = (index + 1) as f64 / steps as f64;
         match stepper.step() {
             // What goes wrong after the horizon is no fault of the model as it was asked.
             Err(Halt::Fault(_)) if index >= needed => break,

@@ -98,6 +98,11 @@ impl StepSequence {
         (self.grid.unit / parts as f64, fresh)
     }
 
+    /// How many steps it has taken on the present grid.
+    pub fn passes(&self) -> usize {
+        self.parts.len()
+    }
+
     pub fn has_begun(&self) -> bool {
         !self.parts.is_empty()
     }

@@ -6,11 +6,23 @@ use smallvec::SmallVec;
 
 use super::block::{BlockId, DROPPED, Position, Shape, Store, Trimmed, View};
 use super::flow::Arrival;
+use super::forecast::Forecast;
 use super::instant::{Stage, Tried};
 use super::kernel::{FlowGraph, Kernel};
 use super::lattice::{Lattice, NodeMap};
 use crate::engines::control::{Halt, Monitor, Progress, Stop};
 use crate::lower::{Frame, FrameId, Frames};
+
+/// The seconds that a step takes for each piece, for each view that is summed or mapped, for each row of a new
+/// block, for each number read, and for each one mapped along a coarse axis. They are fitted to the corpus.
+pub const PIECE_TIME: f64 = 2e-7;
+const VIEW_TIME: f64 = 1.3e-7;
+const ROW_TIME: f64 = 5e-9;
+const NUMBER_TIME: f64 = 4.5e-10;
+const NODE_TIME: f64 = 1e-9;
+
+/// Within a step, the monitor is asked after this many seconds.
+const BETWEEN_CHECKS: f64 = 2e-4;
 
 /// Some of a frame's proxels. The maps of its view lead to the frame's axes.
 #[derive(Clone, Copy)]
@@ -60,6 +72,9 @@ pub struct Stepper<'a, 'm> {
     pub lattice: Lattice,
     pub monitor: &'a dyn Monitor,
     pub progress: Progress,
+    /// The seconds that steps have taken, in every pass so far.
+    pub stepping: f64,
+    pub forecast: Forecast,
     /// Every live proxel: a block in `store` for each frame.
     pub state: Vec<(FrameId, BlockId)>,
     pub store: Store,
@@ -89,6 +104,8 @@ impl<'a, 'm> Stepper<'a, 'm> {
             lattice,
             monitor,
             progress,
+            stepping: 0.0,
+            forecast: Forecast::default(),
             state,
             store,
             cutoff: 0.0,
@@ -138,7 +155,17 @@ impl<'a, 'm> Stepper<'a, 'm> {
 
     pub fn check(&mut self) -> Result<(), Stop> {
         self.progress.markings = self.frames.program.marking_count();
+        self.progress = self.forecast.update(self.progress, self.stepping, self.flows.work(self.frames));
         self.monitor.check(self.progress, 0)
+    }
+
+    #[inline]
+    pub fn check_now_and_then(&mut self) -> Result<(), Stop> {
+        if self.stepping + self.flows.work(self.frames) > self.progress.work + BETWEEN_CHECKS {
+            self.check()
+        } else {
+            Ok(())
+        }
     }
 
     /// Sums views into a block, and leaves each one's mass in the scratch list. A block of the `next` state is trimmed.
@@ -157,7 +184,12 @@ impl<'a, 'm> Stepper<'a, 'm> {
             weights: &self.lattice.factors,
             reserve: &reserve,
         };
-        self.store.gather(views, shape, next.then_some(&mut self.scratch.next), &mut self.scratch.masses)
+        let (block, trimmed) =
+            self.store.gather(views, shape, next.then_some(&mut self.scratch.next), &mut self.scratch.masses)?;
+        self.stepping += VIEW_TIME * (1 + views.len()) as f64
+            + ROW_TIME * trimmed.laid_out as f64
+            + NUMBER_TIME * trimmed.read as f64;
+        Ok((block, trimmed))
     }
 
     /// Maps each coarse axis of a view in a frame as `map` says for the frame's axis, if it says anything.
@@ -179,6 +211,7 @@ impl<'a, 'm> Stepper<'a, 'm> {
                     axis += 1;
                     continue;
                 };
+                self.stepping += VIEW_TIME + NODE_TIME * self.store.size(view) as f64;
                 let stencil = self.lattice.stencil(axis_map.weight, scale, map);
                 view = self.store.along(view, axis, &stencil, &|bytes| self.monitor.check(self.progress, bytes))?;
                 axis += usize::from(!sums);

@@ -5,11 +5,12 @@ use super::extrapolate::{MOST, Point};
 use super::pass::{self, Trace, at};
 use super::readout::{Reading, Readout, width};
 
+use crate::engines::Problem;
 use crate::engines::Solver;
 use crate::engines::control::{Allowed, Halt, Monitor, Stats, Stop};
 use crate::engines::estimate::{ErrorSources, Estimate};
 use crate::engines::loss::{DropBudget, sensitivity};
-use crate::model::{Fault, Model, Observables};
+use crate::model::Fault;
 use crate::options::Options;
 
 /// More steps than a pass can count.
@@ -25,12 +26,22 @@ pub struct Transient<'m> {
     scale_error: Option<(f64, Vec<Vec<f64>>)>,
     /// For each time and channel.
     estimates: Vec<Vec<Estimate>>,
+    /// The pass that is under way, or was stopped and is to be run again.
+    next: Option<NextPass>,
+}
+
+struct NextPass {
+    step: f64,
+    /// Whether the passes before it are on another grid.
+    fresh: bool,
+    /// A pass with fewer nodes, and how many times further apart they were.
+    sparser: Option<(Trace, f64)>,
+    has_run: bool,
 }
 
 impl<'m> Transient<'m> {
-    pub fn new(model: &'m Model, observed: Observables, times: &[f64], options: &Options) -> Result<Self, Fault> {
-        let (discrete, budget) =
-            (Discretisation::new(model, observed, times, options)?, DropBudget::first(options.tolerance));
+    pub fn new(problem: &Problem<'m>, times: &[f64], options: &Options) -> Result<Self, Fault> {
+        let (discrete, budget) = (Discretisation::new(problem, times, options)?, DropBudget::first(options.tolerance));
         Ok(Self {
             discrete,
             times: times.to_vec(),
@@ -38,6 +49,7 @@ impl<'m> Transient<'m> {
             traces: Vec::new(),
             scale_error: None,
             estimates: Vec::new(),
+            next: None,
         })
     }
 
@@ -57,6 +69,35 @@ impl<'m> Transient<'m> {
         (0..program.channel_count())
             .map(|channel| sensitivity(program, channel, self.horizon(), 2.0 * trace.steps as f64))
             .collect()
+    }
+
+    fn plan_pass(&mut self, allowed: &Allowed) -> NextPass {
+        let errors =
+            self.scale_error.iter().flat_map(|(_, errors)| errors).flat_map(|own| own.iter().copied().enumerate());
+        let ratio = self.discrete.densify(errors, allowed);
+        let mut sparser = ratio.and_then(|ratio| Some((self.traces.first()?.clone(), ratio)));
+        if self.adapt_budget(allowed) {
+            self.discrete.sequence.restart();
+            sparser = None;
+        }
+        let (step, fresh) = self.discrete.sequence.next_step(&self.discrete.costs);
+        NextPass { step, fresh, sparser, has_run: false }
+    }
+
+    fn run_pass(&mut self, next: &mut NextPass, monitor: &dyn Monitor) -> Result<(), Halt> {
+        if !next.has_run {
+            let trace = self.pass(next.step, self.discrete.density, monitor)?;
+            if next.fresh {
+                (self.traces, self.scale_error) = (Vec::new(), None);
+            }
+            self.traces.push(trace);
+            self.traces.drain(..self.traces.len().saturating_sub(MOST));
+            next.has_run = true;
+        }
+        if self.discrete.scales_need_measuring(self.scale_error.as_ref().map(|(step, _)| *step), next.step) {
+            self.measure_scale_error(next.sparser.clone(), monitor)?;
+        }
+        Ok(())
     }
 
     /// One pass at a step that the user chose.
@@ -195,26 +236,10 @@ impl Solver for Transient<'_> {
         if let Some(step) = self.discrete.fixed_step {
             return self.solve_once(step, allowed, monitor);
         }
-        let errors = self
-            .scale_error
-            .iter()
-            .flat_map(|measured| &measured.1)
-            .flat_map(|errors| errors.iter().copied().enumerate());
-        let mut earlier =
-            self.discrete.densify(errors, allowed).and_then(|ratio| Some((self.traces.first()?.clone(), ratio)));
-        if self.adapt_budget(allowed) {
-            self.discrete.sequence.restart();
-            earlier = None;
-        }
-        let (step, fresh) = self.discrete.sequence.next_step(&self.discrete.costs);
-        let trace = self.pass(step, self.discrete.density, monitor)?;
-        if fresh {
-            (self.traces, self.scale_error) = (Vec::new(), None);
-        }
-        self.traces.push(trace);
-        self.traces.drain(..self.traces.len().saturating_sub(MOST));
-        if self.discrete.scales_need_measuring(self.scale_error.as_ref().map(|measured| measured.0), step) {
-            self.measure_scale_error(earlier, monitor)?;
+        let mut next = self.next.take().unwrap_or_else(|| self.plan_pass(allowed));
+        if let Err(halt) = self.run_pass(&mut next, monitor) {
+            self.next = Some(next);
+            return Err(halt);
         }
         self.read_out();
         Ok(true)
@@ -234,6 +259,14 @@ impl Solver for Transient<'_> {
 
     fn markings(&self) -> Vec<Vec<u32>> {
         self.discrete.frames.program.all_tokens()
+    }
+
+    fn work(&self) -> f64 {
+        self.discrete.work()
+    }
+
+    fn cost(&self) -> f64 {
+        self.discrete.cost
     }
 
     fn blame(&self) -> Vec<String> {

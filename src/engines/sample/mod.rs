@@ -32,10 +32,12 @@ mod worths;
 use super::control::{Allowed, Halt, Monitor, Stats};
 use super::estimate::Estimate;
 use super::{Engine, Offer, Problem, Solver};
+use crate::diagnostic::counted;
 use crate::model::Fault;
-use crate::options::Options;
+use crate::numeric::rough;
+use crate::options::{Method, Options};
 use campaign::{Campaign, TICK};
-use goal::Goal;
+use goal::{Goal, SCORED};
 use net::{Net, Pace, Paces};
 use setup::Setup;
 
@@ -52,12 +54,19 @@ const LONGEST_ROOT: f64 = 2e7;
 /// An error this many times too large will never shrink enough.
 const HOPELESS: f64 = 1e7;
 
+/// The most worths that are listed.
+const SHOWN_LEVELS: usize = 12;
+
 /// Answers any question, at a cost that grows about linearly with the clocks and hardly at all with rarity.
 pub struct Sampling;
 
 impl Engine for Sampling {
     fn name(&self) -> &'static str {
         "sample"
+    }
+
+    fn noun(&self) -> &'static str {
+        "sampling"
     }
 
     fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
@@ -70,7 +79,8 @@ impl Engine for Sampling {
             return Ok(Offer::Declined("a delay has no finite variance, so no sample of the long run can be trusted"));
         }
         let channels = (0..problem.observed.channels.len()).map(|_| Channel::default()).collect();
-        let (problem, seed, most_roots) = (problem.clone(), options.seed, options.runs);
+        let (problem, seed, most_roots) =
+            (problem.clone(), options.seed, options.runs.filter(|_| options.method == Method::Sample));
         let sampler = Sampler {
             problem: problem.clone(),
             paces,
@@ -165,7 +175,7 @@ impl<'m> Sampler<'m> {
         let Some(plain) = &self.plain else { return };
         for (index, channel) in self.channels.iter_mut().enumerate() {
             let is_idle = |guided: &mut Campaign| {
-                let is_flat = guided.worths.highest() < LEAST_WORTH && plain.sums.has_seen(&plain.setup, index);
+                let is_flat = guided.worths.highest() < LEAST_WORTH && !plain.is_sparse(index);
                 !guided.is_piloting() && !guided.sums.missed && (is_flat || plain.outdoes(index, guided))
             };
             self.spent = channel.guided.take_if(is_idle).iter().fold(self.spent, Spent::with);
@@ -289,6 +299,27 @@ impl Solver for Sampler<'_> {
 
     fn work(&self) -> f64 {
         TICK * self.campaigns().fold(self.spent, Spent::with).work as f64
+    }
+
+    fn describe(&self) -> String {
+        let mut text = String::new();
+        if let Some(Goal::Average(unit) | Goal::HitRate(unit)) = self.plain.as_ref().map(|plain| &plain.setup.goal) {
+            text += &format!(
+                "each root is scored for {}, after a warm-up of about {}\n",
+                rough(SCORED * unit, 2),
+                rough(2.0 * unit, 2)
+            );
+        }
+        for guided in self.channels.iter().filter_map(|channel| channel.guided.as_ref()) {
+            let mut worths: Vec<String> = guided.worths.levels.iter().map(|level| rough(level.worth, 2)).collect();
+            worths.dedup();
+            let count = counted(worths.len(), "level");
+            if worths.len() > SHOWN_LEVELS {
+                worths.splice(SHOWN_LEVELS - 2..worths.len() - 1, ["...".to_string()]);
+            }
+            text += &format!("{count}, worth {}\n", worths.join(", "));
+        }
+        text
     }
 
     fn curve(&self) -> &[(f64, Vec<f64>)] {

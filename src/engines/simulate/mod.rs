@@ -36,6 +36,8 @@ const SMALL_NET: u64 = 1000;
 /// A round has this many batches, and about this many firings at most.
 const BATCHES: u64 = 32;
 const MOST_FIRINGS: f64 = 2e7;
+/// The seconds that a firing takes.
+const FIRING_TIME: f64 = 1e-7;
 /// The first window starts after about this many firings.
 const WARM_UP: u64 = 100;
 
@@ -45,6 +47,10 @@ pub struct Simulation;
 impl Engine for Simulation {
     fn name(&self) -> &'static str {
         "simulate"
+    }
+
+    fn noun(&self) -> &'static str {
+        "simulation"
     }
 
     fn offer<'m>(&self, problem: &Problem<'m>, options: &Options) -> Result<Offer<'m>, Fault> {
@@ -248,6 +254,10 @@ impl Solver for Simulator<'_> {
 
     fn stats(&self) -> Stats {
         Stats { runs: self.runs, firings: self.firings, markings: self.markings.len(), ..Stats::default() }
+    }
+
+    fn work(&self) -> f64 {
+        FIRING_TIME * (self.firings + self.runs) as f64
     }
 
     fn markings(&self) -> Vec<Vec<u32>> {

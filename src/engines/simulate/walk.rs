@@ -123,7 +123,7 @@ impl<'a> Walk<'a> {
     fn transition_of(&mut self, activity: ActivityId) -> TransitionId {
         match self.wiring.activities[activity] {
             Activity::Clock { transition, .. } => transition,
-            Activity::Pool { group, .. } => self.any_member(group),
+            Activity::Pool { group } => self.any_member(group),
         }
     }
 
@@ -175,7 +175,7 @@ impl<'a> Walk<'a> {
         self.spend(1)?;
         let id = match self.wiring.activities[activity] {
             Activity::Clock { transition, .. } => transition,
-            Activity::Pool { group, .. } => {
+            Activity::Pool { group } => {
                 let rate = self.tracker.pool_rate(group)?;
                 return Ok(if rate > 0.0 {
                     self.now.plus(sample::exponential(&mut self.random) / rate)

@@ -37,6 +37,9 @@ pub struct Trimmed {
     pub lost: f64,
     pub proxels: usize,
     pub rows: usize,
+    /// The numbers that were read to make it, and the rows that were laid out.
+    pub read: usize,
+    pub laid_out: usize,
 }
 
 /// The parts of a store that a new block is appended to.
@@ -133,6 +136,7 @@ impl Store {
                     lost: found.0.lost + part.lost,
                     proxels: found.0.proxels + part.proxels,
                     rows: found.0.rows + part.rows,
+                    ..found.0
                 };
                 found.1.iter_mut().zip(live).for_each(|(all, own)| all.include(own));
             }
@@ -145,7 +149,7 @@ impl Store {
         if shape.cutoff.is_some() {
             into.axes[block.axes..].iter_mut().zip(found.1).for_each(|(axis, live)| axis.live = live);
         }
-        Ok((into.add(block), found.0))
+        Ok((into.add(block), Trimmed { read: work, laid_out: count * views.len(), ..found.0 }))
     }
 
     /// Lists the axes of the new block, and returns about how many numbers will be read.

@@ -227,6 +227,11 @@ impl Store {
         self.maps(view).iter().any(|axis_map| axis_map.ages.is_empty())
     }
 
+    /// How many numbers its block holds.
+    pub fn size(&self, view: View) -> usize {
+        self.blocks[view.block as usize].cells * self.blocks[view.block as usize].depth
+    }
+
     /// How many of the view's axes, the first ones, are fine.
     pub fn fine_rank(&self, view: View) -> usize {
         self.blocks[view.block as usize].fine
