@@ -85,6 +85,10 @@ impl Budget {
 }
 
 impl Monitor for Budget {
+    fn seconds_allowed(&self) -> Option<f64> {
+        self.time.map(|time| time.as_secs_f64())
+    }
+
     fn trace(&self, line: &str) {
         if !self.traces_to_output {
             console::tell(line);

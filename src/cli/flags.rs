@@ -28,6 +28,8 @@ pub enum Style {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
+    /// For each measure, `proxel` where that can finish in the time allowed, and otherwise `sample`
+    Auto,
     /// Second-order proxels, extrapolated to step zero
     Proxel,
     /// Sampled proxels, for any number of clocks and any rarity, with 99.9% intervals
@@ -41,6 +43,7 @@ enum MethodName {
 impl From<MethodName> for Method {
     fn from(name: MethodName) -> Self {
         match name {
+            MethodName::Auto => Self::Auto,
             MethodName::Proxel => Self::Proxel,
             MethodName::Sample => Self::Sample,
             MethodName::Classic => Self::Classic,
@@ -72,7 +75,7 @@ pub struct SolveFlags {
     /// How many evenly spaced times to report [default: 10]
     #[arg(long, value_name = "N", conflicts_with = "at", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     points: Option<u32>,
-    /// The largest error, as a share of each measure's largest reported magnitude [default: 1e-4]
+    /// The largest error, as a share of each measure's largest reported magnitude [default: 1e-4, or 1e-2 if it is sampled]
     #[arg(long, value_name = "X", value_parser = tolerance, allow_negative_numbers = true)]
     pub tol: Option<f64>,
     /// Make one pass at this step, with no error estimate
@@ -88,13 +91,13 @@ pub struct SolveFlags {
     #[arg(long)]
     whole: bool,
     /// The algorithm
-    #[arg(long, value_enum, default_value = "proxel")]
+    #[arg(long, value_enum, default_value = "auto")]
     method: MethodName,
     /// Stop after this many histories, such as 100000 or 1e6
-    #[arg(long, value_name = "N", value_parser = count, help_heading = "Simulation")]
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Sampling and simulation")]
     runs: Option<u64>,
     /// Picks the random numbers [default: 1]
-    #[arg(long, value_name = "N", help_heading = "Simulation")]
+    #[arg(long, value_name = "N", help_heading = "Sampling and simulation")]
     seed: Option<u64>,
     #[command(flatten)]
     classic: ClassicFlags,
@@ -176,6 +179,19 @@ impl ModelFlags {
 }
 
 impl SolveFlags {
+    /// Checks a model, and shows its warnings along with those that depend on the method.
+    pub fn compile(&self, model: &ModelFlags) -> Result<Net, Error> {
+        let net = model.compile()?;
+        if matches!(self.method, MethodName::Proxel) {
+            console::show(net.crowding().as_slice(), &net.sources);
+        }
+        Ok(net)
+    }
+
+    pub fn traces(&self) -> bool {
+        self.classic.trace
+    }
+
     pub fn options(&self, net: &Net) -> Result<Options, Error> {
         let defaults = Options::default();
         let options = Options {
@@ -183,6 +199,7 @@ impl SolveFlags {
             until: self.until.map(|time| time.in_unit_of(net)).transpose()?,
             points: self.points.map_or(defaults.points, |points| points as usize),
             tolerance: self.tol.unwrap_or(defaults.tolerance),
+            sampled_tolerance: self.tol,
             method: self.method.into(),
             runs: self.runs,
             classic: self.classic.settings(),

@@ -6,7 +6,7 @@ use super::flags::{ModelFlags, SolveFlags};
 use super::{Exit, Outcome, console};
 use crate::solve;
 
-/// Print the proxel program that a model is lowered to
+/// Print the engine chosen for each measure, and the proxel program that the model is lowered to
 #[derive(Args)]
 #[command(after_help = "Example:\n  spn lower examples/two_servers.spn")]
 pub struct Lower {
@@ -21,8 +21,8 @@ pub struct Lower {
 
 impl Lower {
     pub fn run(self) -> Outcome {
-        let net = self.model.compile()?;
-        let text = solve::describe(&net.model, &self.solve.options(&net)?, self.limit);
+        let net = self.solve.compile(&self.model)?;
+        let text = solve::describe(&net.model, &self.solve.options(&net)?, self.limit, &self.solve.limits.start(true));
         console::print(&text.map_err(|fault| net.error(*fault))?)?;
         Ok(Exit::Success)
     }

@@ -7,12 +7,15 @@ use crate::numeric::exact::snap;
 /// How many evenly spaced times are reported when none are given.
 const DEFAULT_POINTS: usize = 10;
 
+const DEFAULT_TOLERANCE: f64 = 1e-4;
+/// Each further digit of a sampled value takes a hundred times the work, so it gets two unless more are asked for.
+const DEFAULT_SAMPLED_TOLERANCE: f64 = 1e-2;
+
 /// The algorithm.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
     /// Second-order proxels, extrapolated to step zero.
-    #[default]
     Proxel,
     /// The first-order algorithm of the proxel papers, with no error estimate.
     Classic,
@@ -20,6 +23,9 @@ pub enum Method {
     Simulate,
     /// A random sample of proxels, spent where the measure is decided. Each error is half a 99.9% interval.
     Sample,
+    /// For each measure, `Proxel` where that can finish in the time allowed, and otherwise `Sample`.
+    #[default]
+    Auto,
 }
 
 /// Start from `Options::default()` and set what you need.
@@ -34,6 +40,8 @@ pub struct Options {
     pub points: usize,
     /// Each value's error is at most this times its measure's largest reported magnitude.
     pub tolerance: f64,
+    /// The same for a measure that is sampled. With `None` it is `tolerance`, or 1e-2 if that is left at its default.
+    pub sampled_tolerance: Option<f64>,
     /// Makes one pass at this step, with no error estimate.
     pub step: Option<f64>,
     pub method: Method,
@@ -47,9 +55,9 @@ pub struct Options {
     pub split: bool,
     /// Also fills each measure's `curve`.
     pub curves: bool,
-    /// The most histories to simulate.
+    /// The most histories to simulate, or roots to sample under `Method::Sample`.
     pub runs: Option<u64>,
-    /// Picks the simulator's random numbers.
+    /// Picks the random numbers.
     pub seed: u64,
     pub(crate) classic: classic::Settings,
 }
@@ -60,7 +68,8 @@ impl Default for Options {
             times: Vec::new(),
             until: None,
             points: DEFAULT_POINTS,
-            tolerance: 1e-4,
+            tolerance: DEFAULT_TOLERANCE,
+            sampled_tolerance: None,
             step: None,
             method: Method::default(),
             markings: false,
@@ -97,12 +106,28 @@ impl Options {
         let classic = if self.method == Method::Classic { format!("{:?}", self.classic) } else { String::new() };
         format!(
             "{} {} {} {} {}{numbers} {classic}",
-            self.method.name(),
+            // The default method was once `proxel`, and its sweeps must still resume.
+            if self.method == Method::Auto { Method::Proxel } else { self.method }.name(),
             self.times.len(),
             self.points,
             self.runs.unwrap_or(0),
             self.seed
         )
+    }
+
+    /// The tolerance of a measure that is sampled.
+    pub(crate) fn tolerance_if_sampled(&self) -> f64 {
+        let unasked = if self.tolerance == DEFAULT_TOLERANCE { DEFAULT_SAMPLED_TOLERANCE } else { self.tolerance };
+        self.sampled_tolerance.unwrap_or(unasked)
+    }
+
+    /// The same options, with both tolerances changed alike.
+    pub(crate) fn with_tolerances(&self, change: impl Fn(f64) -> f64) -> Self {
+        Self {
+            tolerance: change(self.tolerance),
+            sampled_tolerance: Some(change(self.tolerance_if_sampled())),
+            ..self.clone()
+        }
     }
 
     /// Whether results are refined until they meet the tolerance.
@@ -114,7 +139,7 @@ impl Options {
     pub(crate) fn problem(&self) -> Option<&'static str> {
         if !self.times.iter().chain(&self.until).all(|time| time.is_finite() && *time >= 0.0) {
             Some("a time must be a finite number, zero or more")
-        } else if !(self.tolerance > 0.0 && self.tolerance < 1.0) {
+        } else if ![self.tolerance, self.tolerance_if_sampled()].iter().all(|&own| own > 0.0 && own < 1.0) {
             Some("the tolerance must lie between 0 and 1")
         } else if self.step.is_some_and(|step| !(step > 0.0 && step.is_finite())) {
             Some("the step must be a positive number")
@@ -122,6 +147,10 @@ impl Options {
             Some("a simulation needs two runs or more")
         } else if self.method == Method::Simulate && self.step.is_some() {
             Some("simulation takes no step")
+        } else if self.method == Method::Sample && self.step.is_some() {
+            Some("sampling takes no step")
+        } else if self.method == Method::Sample && self.markings {
+            Some("sampling keeps no list of markings; `--method simulate` does")
         } else {
             None
         }
@@ -134,6 +163,7 @@ impl Method {
             Self::Proxel => "proxel",
             Self::Classic => "classic",
             Self::Simulate => "simulate",
+            Self::Auto => "auto",
             Self::Sample => "sample",
         }
     }

@@ -48,6 +48,11 @@ pub fn json(results: &Results, model: &Model, seconds: f64) -> Value {
         value["unit"] = unit.into();
     }
     value["measures"] = series_json(&results.measures);
+    for (index, series) in results.measures.iter().enumerate() {
+        let own = &mut value["measures"][index];
+        (own["engine"], own["reason"]) = (series.engine.into(), series.reason.as_str().into());
+        own["tolerance"] = series.tolerance.into();
+    }
     if !results.markings.is_empty() {
         value["markings"] = series_json(&results.markings);
     }

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 
 use super::split::Parts;
-use super::task::{self, Address, Task};
+use super::task::{self, Address, Attempt, Task, View};
 use super::value::Value;
 use crate::engines::control::{NEGLIGIBLE, Stats};
+use crate::lower::Interrupt;
 use crate::model::expr::Kind;
 use crate::model::interval::Interval;
 use crate::model::{Measure, Model, QuantityId, QuantityKind};
@@ -23,14 +24,15 @@ pub struct Answers<'a> {
     pub tasks: Vec<Task<'a>>,
     pub addresses: HashMap<QuantityId, Address>,
     pub bounds: HashMap<QuantityId, Interval>,
+    pub view: View,
 }
 
 impl<'a> Answers<'a> {
-    pub fn new(parts: &'a Parts, times: &'a [f64], options: &'a Options) -> Self {
+    pub fn new(parts: &'a Parts, times: &'a [f64], options: &'a Options, interrupt: Interrupt<'a>) -> Self {
         let model = &*parts.model;
-        let (tasks, addresses) = task::tasks(parts, times, options);
+        let (tasks, addresses) = task::tasks(parts, times, options, interrupt);
         let bounds = addresses.keys().map(|&id| (id, model.bounds(model.quantities[id]))).collect();
-        Self { model, measures: &parts.measures, options, times, tasks, addresses, bounds }
+        Self { model, measures: &parts.measures, options, times, tasks, addresses, bounds, view: View::Best }
     }
 
     pub fn time_count(&self, measure: &Measure) -> usize {
@@ -46,11 +48,29 @@ impl<'a> Answers<'a> {
         self.factor(quantity, self.times.get(time).copied().unwrap_or(1.0))
     }
 
-    pub fn quantity(&self, quantity: QuantityId, time: usize) -> Value {
+    pub fn tasks_of(&self, measure: &Measure) -> impl Iterator<Item = &Task<'a>> {
+        measure.expr.variables().into_iter().map(|quantity| &self.tasks[self.addresses[&quantity].task])
+    }
+
+    /// A measure is held to the tolerance of a sampled one as soon as any part of it is left to sampling.
+    pub fn tolerance(&self, measure: &Measure) -> f64 {
+        let is_sampled =
+            |task: &Task| task.handed_over.is_some() || self.view == View::Sampled && task.sampler().is_some();
+        if self.tasks_of(measure).any(is_sampled) {
+            self.options.tolerance_if_sampled()
+        } else {
+            self.options.tolerance
+        }
+    }
+
+    pub fn source(&self, quantity: QuantityId, time: usize) -> Option<&Attempt<'a>> {
         let Address { task, channel } = self.addresses[&quantity];
-        let task = &self.tasks[task];
-        let Some(attempt) = task.attempt_at(time).map(|number| &task.attempts[number]) else { return Value::NONE };
-        let raw = Value::from(attempt.solver.estimate(channel, time.saturating_sub(attempt.times.start)));
+        self.tasks[task].source(channel, time, self.view)
+    }
+
+    pub fn quantity(&self, quantity: QuantityId, time: usize) -> Value {
+        let Some(attempt) = self.source(quantity, time) else { return Value::NONE };
+        let raw = Value::from(attempt.estimate(self.addresses[&quantity].channel, time));
         let Interval { low, high } = self.bounds[&quantity];
         match self.factor_at(quantity, time) {
             f64::INFINITY => Value::new(f64::NAN, 0.0),
@@ -60,6 +80,10 @@ impl<'a> Answers<'a> {
                 nearby: factor * raw.nearby,
             },
         }
+    }
+
+    pub fn values(&self, measure: &Measure) -> Vec<Value> {
+        (0..self.time_count(measure)).map(|time| self.measure(measure, time)).collect()
     }
 
     pub fn measure(&self, measure: &Measure, time: usize) -> Value {

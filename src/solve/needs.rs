@@ -28,6 +28,19 @@ fn target(values: &[Value], tolerance: f64) -> f64 {
     tolerance * largest(|own| own.value.abs()).max(nearby)
 }
 
+/// Whether all of a measure's values are within a tolerance.
+pub fn meets(values: &[Value], tolerance: f64) -> bool {
+    let target = target(values, tolerance).max(NEGLIGIBLE);
+    values.iter().all(|own| own.error <= target)
+}
+
+impl Need {
+    /// The largest ratio of an error to what it may be.
+    pub fn excess(&self) -> f64 {
+        self.allowed.excess.iter().copied().fold(0.0, f64::max)
+    }
+}
+
 impl Needs {
     pub fn of(answers: &Answers) -> Self {
         let blank = |task: &Task| {
@@ -43,27 +56,29 @@ impl Needs {
     }
 
     fn add_measure(&mut self, answers: &Answers, measure: &Measure) {
-        let tolerance = answers.options.tolerance;
+        let tolerance = answers.tolerance(measure);
         let quantities = measure.expr.variables();
-        let wholes: Vec<Value> = (0..answers.time_count(measure)).map(|time| answers.measure(measure, time)).collect();
+        let wholes = answers.values(measure);
         let whole_target = target(&wholes, tolerance);
         for &quantity in &quantities {
             let Address { task, channel } = answers.addresses[&quantity];
             let own: Vec<Value> = (0..wholes.len()).map(|time| answers.quantity(quantity, time)).collect();
             let own_target = target(&own, tolerance);
             for (time, (whole, own)) in wholes.iter().zip(&own).enumerate() {
-                let Some(attempt) = answers.tasks[task].attempt_at(time) else { continue };
-                let need = &mut self.attempts[task][attempt];
                 let excess = whole.error / whole_target.max(NEGLIGIBLE);
                 self.worst = self.worst.max(excess);
                 let share = || answers.combine(measure, time, |other| answers.addresses[&other].task == task).error;
-                need.refine |= excess > 1.0 && share() * quantities.len() as f64 >= whole_target;
-                need.allowed.excess[channel] = need.allowed.excess[channel].max(excess);
+                let refine = excess > 1.0 && share() * quantities.len() as f64 >= whole_target;
                 let must_shrink = excess > 1.0 && excess.is_finite() && own.error > 0.0;
                 let allowed = if must_shrink { own_target.min(own.error / excess) } else { own_target };
                 let factor = answers.factor_at(quantity, time);
-                if factor.is_finite() {
-                    need.allowed.channels[channel] = need.allowed.channels[channel].min(allowed / factor);
+                for (attempt, _) in answers.tasks[task].attempts_at(time) {
+                    let need = &mut self.attempts[task][attempt];
+                    need.refine |= refine;
+                    need.allowed.excess[channel] = need.allowed.excess[channel].max(if refine { excess } else { 0.0 });
+                    if factor.is_finite() {
+                        need.allowed.channels[channel] = need.allowed.channels[channel].min(allowed / factor);
+                    }
                 }
             }
         }

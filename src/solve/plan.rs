@@ -1,7 +1,16 @@
-//! Chooses the engine for each task.
+//! The planner: chooses the engine for each task, and changes its mind when one falls behind.
+//!
+//! An exact engine always gets the first try, since it gives four digits where sampling gives two. It keeps its task
+//! for as long as it may still finish in the time allowed. If it is going to take long, it first stands back for a
+//! short trial of sampling, so that there is an answer whatever happens. All of this goes by counted work.
 
-use super::task::{Attempt, Task};
+use super::frozen::Frozen;
+use super::needs::Need;
+use super::referee::{Limits, Referee, outlook};
+use super::task::{Attempt, State, Task};
+use crate::diagnostic::Code;
 use crate::engines::classic::Classic;
+use crate::engines::control::{Halt, Monitor, Stop};
 use crate::engines::markov::Markov;
 use crate::engines::proxel::Proxels;
 use crate::engines::sample::Sampling;
@@ -10,27 +19,263 @@ use crate::engines::{Engine, Offer};
 use crate::model::Fault;
 use crate::options::{Method, Options};
 
-/// The engines that a method may use, the best first.
+/// With no limit on the time, an exact engine gets this many seconds.
+const UNLIMITED: f64 = 600.0;
+/// An attempt is long if it expects to need more seconds than this, or more than this share of the time allowed.
+const LONG: f64 = 4.0;
+const LONG_SHARE: f64 = 0.25;
+/// A trial of sampling gets this share of what the exact engine expects to need.
+const TRIAL_SHARE: f64 = 0.1;
+/// If the trial meets the very tolerance that the exact engine has, that keeps the task only if it expects to need
+/// less than this share of the time allowed. Its forecast is a least, and is usually exceeded.
+const RIVALLED_SHARE: f64 = 0.5;
+/// A pass of the grid costs at least this many times the one before, and seldom shrinks the error by more than this.
+const PASS_GROWTH: f64 = 1.8;
+const PASS_GAIN: f64 = 5.0;
+/// No more passes than this are forecast, since an error can fall all at once.
+const MOST_PASSES_AHEAD: f64 = 4.0;
+/// Sampling is not tried where the exact engine is already within this relative error, which it could never match.
+const BEYOND_SAMPLING: f64 = 1e-5;
+/// Sampling gets this many seconds to find its levels before it is judged.
+const GRACE: f64 = 0.5;
+
+pub struct Planner<'a> {
+    options: &'a Options,
+    monitor: &'a dyn Monitor,
+    /// The seconds of work that one attempt may take.
+    allowance: f64,
+    has_freed_memory: bool,
+}
+
+/// The engines that a method tries first, the best first.
 fn candidates(method: Method) -> &'static [&'static dyn Engine] {
     match method {
-        Method::Proxel => &[&Markov, &Proxels],
+        Method::Auto | Method::Proxel => &[&Markov, &Proxels],
         Method::Classic => &[&Classic, &Markov, &Proxels],
-        Method::Sample => &[&Sampling],
+        Method::Sample => &[],
         Method::Simulate => &[&Simulation],
     }
 }
 
-/// Gives a task to the first engine that can answer it.
-pub fn assign(task: &mut Task, options: &Options) -> Result<(), Fault> {
-    for engine in candidates(options.method) {
-        if let Offer::Solvers(solvers) = engine.offer(&task.problem, options)? {
-            task.attempts.extend(solvers.into_iter().map(|(solver, times)| Attempt {
-                solver,
-                times,
-                exhausted: false,
-            }));
-            break;
+impl<'a> Planner<'a> {
+    pub fn new(options: &'a Options, monitor: &'a dyn Monitor) -> Self {
+        Self { options, monitor, allowance: monitor.seconds_allowed().unwrap_or(UNLIMITED), has_freed_memory: false }
+    }
+
+    fn may_sample(&self) -> bool {
+        self.options.method == Method::Auto && self.options.seeks_tolerance()
+    }
+
+    /// Gives a task to the first engine that can answer it.
+    pub fn assign(&self, task: &mut Task) -> Result<(), Fault> {
+        task.reason = if matches!(self.options.method, Method::Auto | Method::Proxel) {
+            "its delays need no clocks"
+        } else {
+            ASKED
+        };
+        for &engine in candidates(self.options.method) {
+            match engine.offer(&task.problem, self.options) {
+                Ok(Offer::Declined(why)) => task.reason = why,
+                Ok(Offer::Solvers(solvers)) => {
+                    task.attempts
+                        .extend(solvers.into_iter().map(|(solver, times)| Attempt::new(engine, solver, times, false)));
+                    return Ok(());
+                }
+                Err(fault) => return self.take_fault(task, fault),
+            }
+        }
+        self.hand_over(task, ASKED.into()).map(drop)
+    }
+
+    /// A limit of lowering is no limit of sampling, which meets the fault itself if it is real.
+    fn take_fault(&self, task: &mut Task, fault: Fault) -> Result<(), Fault> {
+        let is_limit =
+            fault.code == Code::Limit || fault.code == Code::ImmediateLoop && fault.message.ends_with("do not settle");
+        if is_limit
+            && self.may_sample()
+            && self.hand_over(task, "the ways through its immediates or phases are too many to list".into())?
+        {
+            return Ok(());
+        }
+        Err(fault)
+    }
+
+    /// Starts a trial of sampling, unless there is one. Returns its number if sampling can answer the task.
+    fn try_sampling(&self, task: &mut Task) -> Result<Option<usize>, Fault> {
+        if task.sampler().is_none() && task.refusal.is_none() {
+            match Sampling.offer(&task.problem, self.options)? {
+                Offer::Declined(why) => task.refusal = Some(why),
+                Offer::Solvers(solvers) => {
+                    let trial =
+                        |(solver, times)| Attempt { counts: false, ..Attempt::new(&Sampling, solver, times, true) };
+                    task.attempts.extend(solvers.into_iter().map(trial));
+                }
+            }
+        }
+        Ok(task.sampler())
+    }
+
+    /// Leaves a task to sampling. Returns whether that can answer it.
+    fn hand_over(&self, task: &mut Task, why: String) -> Result<bool, Fault> {
+        let Some(sampler) = self.try_sampling(task)? else { return Ok(false) };
+        task.attempts[sampler].counts = true;
+        task.handed_over.get_or_insert(why);
+        Ok(true)
+    }
+
+    /// Once time has run out, a trial is as good as any other result.
+    pub fn take_trials(&self, task: &mut Task) {
+        if let Some(trial) = task.sampler().filter(|&trial| !task.attempts[trial].counts) {
+            task.attempts[trial].counts = true;
+            task.handed_over = Some(format!("{} did not finish in the time allowed", task.attempts[0].engine.noun()));
         }
     }
-    Ok(())
+
+    /// Looks at how a task's attempts stand against their `needs`, and a sampler against those of its `own` values.
+    /// Returns whether the needs must be worked out again.
+    pub fn review(&self, task: &mut Task, needs: &[Need], own: Option<&Need>) -> Result<bool, Fault> {
+        if !self.may_sample() {
+            return Ok(false);
+        }
+        let before = (task.attempts.len(), task.handed_over.is_some());
+        if let Some((sampler, own)) = task.sampler().zip(own) {
+            self.review_sampler(task, sampler, &needs[sampler], own);
+        }
+        for (index, need) in needs.iter().enumerate().filter(|(_, need)| need.refine) {
+            if !task.attempts[index].is_sampled {
+                self.review_exact(task, index, need)?;
+            }
+        }
+        Ok(before != (task.attempts.len(), task.handed_over.is_some()))
+    }
+
+    /// Sampling ends if it cannot even match what an exact engine has already found.
+    fn review_sampler(&self, task: &mut Task, sampler: usize, best: &Need, own: &Need) {
+        let attempt = &mut task.attempts[sampler];
+        let work = attempt.solver.work();
+        let lag = best.allowed.excess.iter().zip(&own.allowed.excess).filter(|(best, _)| **best > 1.0);
+        let lag = lag.map(|(best, own)| if best.is_finite() { own / best } else { 0.0 }).fold(f64::INFINITY, f64::min);
+        if attempt.counts
+            && best.refine
+            && work > GRACE
+            && lag > 1.0
+            && work * lag * lag > self.allowance
+            && attempt.can_go_on()
+        {
+            attempt.state = State::Exhausted;
+        }
+        // A trial that has met the tolerance waits to see what the exact engine does.
+        attempt.outlook = if own.refine { f64::INFINITY } else { work };
+    }
+
+    fn review_exact(&self, task: &mut Task, index: usize, need: &Need) -> Result<(), Fault> {
+        let allowance = self.allowance_of(task);
+        let attempt = &mut task.attempts[index];
+        if attempt.state == State::Active && attempt.solver.stats().step.is_some() {
+            attempt.outlook = attempt.outlook.max(forecast(attempt, need));
+        }
+        if attempt.state == State::Active && attempt.outlook > allowance {
+            attempt.state = State::Behind;
+        }
+        let noun = attempt.engine.noun();
+        let why = match attempt.state {
+            _ if need.excess() * self.options.tolerance < BEYOND_SAMPLING => None,
+            State::Active if attempt.outlook > self.long() => return self.try_sampling(task).map(drop),
+            State::Active | State::LastResort => None,
+            State::Behind => Some(format!("{noun} would not finish in the time allowed")),
+            State::Failed(Stop::Memory) => Some(format!("{noun} ran out of memory")),
+            State::Exhausted | State::Failed(_) => Some(format!("{noun} cannot resolve it")),
+        };
+        let is_taken = why.map(|why| self.hand_over(task, why)).transpose()? == Some(true);
+        let is_relieved = is_taken && task.sampler().is_some_and(|sampler| task.attempts[sampler].can_go_on());
+        if task.attempts[index].state == State::Behind && !is_relieved {
+            task.attempts[index].state = State::LastResort;
+        }
+        Ok(())
+    }
+
+    fn long(&self) -> f64 {
+        LONG.min(LONG_SHARE * self.allowance)
+    }
+
+    fn allowance_of(&self, task: &Task) -> f64 {
+        let has_met = task
+            .sampler()
+            .is_some_and(|trial| task.attempts[trial].rounds > 0 && task.attempts[trial].outlook.is_finite());
+        let is_rivalled = has_met && self.options.tolerance_if_sampled() <= self.options.tolerance;
+        self.allowance * if is_rivalled { RIVALLED_SHARE } else { 1.0 }
+    }
+
+    /// Whether an attempt that is needed should go on. A trial does only for its share of the work.
+    pub fn is_due(&self, task: &Task, index: usize) -> bool {
+        let attempt = &task.attempts[index];
+        let exact =
+            task.attempts.iter().filter(|other| !other.is_sampled).map(|other| other.outlook).fold(0.0, f64::max);
+        attempt.can_go_on() && (attempt.counts || attempt.solver.work() < TRIAL_SHARE * exact)
+    }
+
+    /// How much of the time an attempt has had. One that has stood back owes some of what it is going to take.
+    pub fn turn(&self, attempt: &Attempt) -> f64 {
+        attempt.solver.work().max(if attempt.has_paused {
+            2.0 * TRIAL_SHARE * attempt.outlook.min(self.allowance)
+        } else {
+            0.0
+        })
+    }
+
+    /// Refines one attempt. It may stand back for the others if it is not `alone`.
+    pub fn refine(&mut self, task: &mut Task, index: usize, need: &Need, alone: bool) -> Result<(), Halt> {
+        let has_relief = self.may_sample() && task.refusal.is_none();
+        let allowance = self.allowance_of(task);
+        let (channels, markings) = (task.channels(), task.problem.observed.markings);
+        let attempt = &mut task.attempts[index];
+        let is_watched = attempt.state == State::Active && !attempt.is_sampled && self.options.seeks_tolerance();
+        let limits = Limits {
+            allowance: if is_watched && has_relief { allowance } else { f64::INFINITY },
+            pause: if is_watched && !attempt.has_paused && (has_relief || !alone) {
+                self.long()
+            } else {
+                f64::INFINITY
+            },
+            ignores_memory: attempt.is_sampled && self.has_freed_memory,
+        };
+        let start = attempt.solver.work();
+        let referee = Referee::new(self.monitor, limits, start);
+        let outcome = attempt.solver.refine(&need.allowed, &referee);
+        match (outcome, referee.verdict()) {
+            (Ok(can_go_on), _) => {
+                attempt.state = if can_go_on { attempt.state } else { State::Exhausted };
+                (attempt.rounds, attempt.last_work) = (attempt.rounds + 1, attempt.solver.work() - start);
+            }
+            (Err(Halt::Stop(_)), Some(outlook)) => {
+                (attempt.outlook, attempt.has_paused) = (outlook, true);
+                attempt.state = if outlook > limits.allowance { State::Behind } else { State::Active };
+            }
+            (Err(Halt::Stop(Stop::Memory)), None) if !markings => {
+                attempt.solver = Box::new(Frozen::of(&*attempt.solver, channels, attempt.times.len()));
+                attempt.state = State::Failed(Stop::Memory);
+                self.has_freed_memory = true;
+            }
+            (Err(Halt::Stop(Stop::Precision)), None) => attempt.state = State::Exhausted,
+            (Err(Halt::Fault(fault)), _) if !attempt.is_sampled => {
+                attempt.state = State::Exhausted;
+                self.take_fault(task, fault)?;
+            }
+            (Err(halt), _) => return Err(halt),
+        }
+        Ok(())
+    }
+}
+
+const ASKED: &str = "that method was asked for";
+
+/// The work that the grid will need in all, from how far its last pass is from the tolerance.
+fn forecast(attempt: &Attempt, need: &Need) -> f64 {
+    let passes = match need.excess() {
+        // Until there is an error, the solver's own forecast is the better one.
+        f64::INFINITY => f64::from(attempt.rounds / 4).min(MOST_PASSES_AHEAD - 1.0),
+        excess => excess.log(PASS_GAIN).ceil().min(MOST_PASSES_AHEAD),
+    };
+    let ahead: f64 = (1..=passes as i32).map(|later| attempt.last_work * PASS_GROWTH.powi(later)).sum();
+    outlook(attempt.solver.work(), ahead)
 }

@@ -1,11 +1,12 @@
 //! What solving gives.
 
-use super::{Method, Stats, Stop};
+use super::{Method, Options, Stats, Stop};
 
 /// The measures of one model, each with its error.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Results {
+    /// Never `Auto`: that gives `Sample` if any measure was sampled, and otherwise `Proxel`.
     pub method: Method,
     pub measures: Vec<Series>,
     /// Each marking's probability, if that was asked for. The name is the marking, such as `2 * Queue, Busy`.
@@ -38,6 +39,13 @@ pub struct Series {
     pub points: Vec<Point>,
     /// Rough pairs of a time and a value, for plots. They carry no error.
     pub curve: Vec<(f64, f64)>,
+    /// `markov`, `proxel`, `sample`, `simulate` or `classic`: the roughest that gave any of its values.
+    pub engine: &'static str,
+    /// Why that engine was used, in words.
+    pub reason: String,
+    /// What it was held to, and whether it is within that.
+    pub(crate) tolerance: f64,
+    pub(crate) is_met: bool,
 }
 
 /// One value.
@@ -64,7 +72,23 @@ impl Results {
 }
 
 impl Series {
+    pub(crate) fn is_sampled(&self) -> bool {
+        self.engine == Method::Sample.name()
+    }
+
     pub fn is_timeless(&self) -> bool {
         self.points.iter().all(|point| point.time.is_none())
+    }
+}
+
+impl Options {
+    /// The options for solving some measures again, which spare the planner its trials if all of them were sampled.
+    pub(crate) fn for_again<'s>(&self, measures: impl IntoIterator<Item = &'s Series>) -> Self {
+        let is_decided = self.method == Method::Auto && measures.into_iter().all(Series::is_sampled);
+        if is_decided {
+            Self { method: Method::Sample, runs: None, markings: false, ..self.clone() }
+        } else {
+            self.clone()
+        }
     }
 }

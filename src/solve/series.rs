@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::answers::Answers;
+use super::needs::meets;
 use super::results::{Point, Series};
-use super::task::Address;
+use super::task::{Address, Task};
 use super::value::Value;
 use crate::model::interval::Interval;
 use crate::model::{Measure, QuantityId};
@@ -19,20 +20,59 @@ impl Answers<'_> {
         Point { time, value: value.value + 0.0, error: known.then_some(value.error) }
     }
 
-    pub fn series(&self, measure: &Measure) -> Series {
+    /// After a stop, a value with no error could pass for a result, so it is left out.
+    fn reported(&self, time: Option<f64>, value: Value, stopped: bool) -> Point {
+        let point = self.point(time, value);
+        if stopped && point.error.is_none() { Point { value: f64::NAN, ..point } } else { point }
+    }
+
+    pub fn series(&self, measure: &Measure, stopped: bool) -> Series {
         let timeless = self.model.is_timeless(measure);
-        let point = |time: usize| self.point((!timeless).then(|| self.times[time]), self.measure(measure, time));
-        let points = (0..self.time_count(measure)).map(point).collect();
+        let values = self.values(measure);
+        let point =
+            |(time, value): (usize, &Value)| self.reported((!timeless).then(|| self.times[time]), *value, stopped);
         let curve = if self.options.curves && !timeless { self.curve(measure) } else { Vec::new() };
-        Series { name: measure.name.clone(), doc: measure.doc.clone(), points, curve }
+        let tolerances = [self.options.tolerance, self.tolerance(measure)];
+        let tolerance = tolerances.into_iter().find(|&tolerance| meets(&values, tolerance)).unwrap_or(tolerances[1]);
+        let (engine, reason) = self.choice(measure);
+        let (name, doc) = (measure.name.clone(), measure.doc.clone());
+        Series {
+            name,
+            doc,
+            points: values.iter().enumerate().map(point).collect(),
+            curve,
+            engine,
+            reason,
+            tolerance,
+            is_met: meets(&values, tolerance),
+        }
+    }
+
+    /// The roughest engine that gave any of a measure's values, and why it had to.
+    pub fn choice(&self, measure: &Measure) -> (&'static str, String) {
+        let of_quantity = |quantity: QuantityId| {
+            let task = &self.tasks[self.addresses[&quantity].task];
+            let sources = (0..self.time_count(measure)).map(move |time| {
+                let has_error = self.quantity(quantity, time).error.is_finite();
+                let sampler = task.sampler().filter(|_| !has_error && task.handed_over.is_some());
+                sampler.map(|sampler| &task.attempts[sampler]).or_else(|| self.source(quantity, time))
+            });
+            sources.flatten().map(move |attempt| (task, attempt))
+        };
+        let sources = measure.expr.variables().into_iter().flat_map(of_quantity);
+        match sources.max_by_key(|(_, attempt)| (attempt.is_sampled, attempt.solver.stats().step.is_some())) {
+            Some((Task { handed_over: Some(why), .. }, attempt)) if attempt.is_sampled => {
+                (attempt.engine.name(), why.clone())
+            }
+            Some((task, attempt)) => (attempt.engine.name(), task.reason.into()),
+            None => ("none", "nothing was solved for it".into()),
+        }
     }
 
     fn curve(&self, measure: &Measure) -> Vec<(f64, f64)> {
         let last = self.times.len() - 1;
-        let curve_of = |quantity: QuantityId| {
-            let task = &self.tasks[self.addresses[&quantity].task];
-            task.attempt_at(last).map_or(&[][..], |attempt| task.attempts[attempt].solver.curve())
-        };
+        let curve_of =
+            |quantity: QuantityId| self.source(quantity, last).map_or(&[][..], |attempt| attempt.solver.curve());
         let at = |quantity: QuantityId, time: f64| {
             let curve = curve_of(quantity);
             let Address { channel, .. } = self.addresses[&quantity];
@@ -48,11 +88,13 @@ impl Answers<'_> {
         points.filter(|(_, value)| value.is_finite()).collect()
     }
 
-    pub fn marking_series(&self) -> Vec<Series> {
+    pub fn marking_series(&self, stopped: bool) -> Vec<Series> {
         let lost = self.stats().lost_mass;
         let mut found = BTreeMap::<Vec<u32>, Vec<Value>>::new();
+        let mut engine = "";
         for task in self.tasks.iter().filter(|task| task.problem.observed.markings) {
             for attempt in &task.attempts {
+                engine = attempt.engine.name();
                 for (channel, tokens) in (task.channels()..).zip(attempt.solver.markings()) {
                     // A marking has a channel for each combination of its delays' phases.
                     let sums = found.entry(tokens).or_insert_with(|| vec![Value::new(0.0, lost); self.times.len()]);
@@ -65,8 +107,19 @@ impl Answers<'_> {
         }
         let reached = found.into_iter().filter(|(_, values)| values.iter().any(|own| own.value > 0.0));
         let series = |(tokens, values): (Vec<u32>, Vec<Value>)| {
-            let points = self.times.iter().zip(values).map(|(&time, value)| self.point(Some(time), value)).collect();
-            Series { name: self.model.describe(&tokens), doc: String::new(), points, curve: Vec::new() }
+            let points =
+                self.times.iter().zip(values).map(|(&time, value)| self.reported(Some(time), value, stopped)).collect();
+            let (name, tolerance) = (self.model.describe(&tokens), self.options.tolerance);
+            Series {
+                name,
+                doc: String::new(),
+                points,
+                curve: Vec::new(),
+                engine,
+                reason: String::new(),
+                tolerance,
+                is_met: !stopped,
+            }
         };
         reached.map(series).collect()
     }

@@ -5,7 +5,10 @@ use std::ops::Range;
 
 use super::question::{Question, Topic};
 use super::split::Parts;
-use crate::engines::{Problem, Solver};
+use crate::engines::control::Stop;
+use crate::engines::estimate::Estimate;
+use crate::engines::{Engine, Problem, Solver};
+use crate::lower::Interrupt;
 use crate::model::{Channel, Observables, QuantityId};
 use crate::options::Options;
 
@@ -13,14 +16,82 @@ pub struct Task<'m> {
     pub topic: Topic,
     pub problem: Problem<'m>,
     pub attempts: Vec<Attempt<'m>>,
+    /// Why its first engine was chosen.
+    pub reason: &'static str,
+    /// Why it has been left to sampling, if it has.
+    pub handed_over: Option<String>,
+    /// Why sampling cannot answer it, if that is so.
+    pub refusal: Option<&'static str>,
 }
 
 /// One solver's work on a task.
 pub struct Attempt<'m> {
+    pub engine: &'static dyn Engine,
     pub solver: Box<dyn Solver + 'm>,
     /// The numbers of the report times that it covers.
     pub times: Range<usize>,
-    pub exhausted: bool,
+    pub state: State,
+    pub is_sampled: bool,
+    /// Whether its estimates are used. Those of a trial are not.
+    pub counts: bool,
+    /// The work that it is expected to need in all, as far as that has been seen.
+    pub outlook: f64,
+    /// Whether it has already stood back for the others.
+    pub has_paused: bool,
+    /// How often it has been refined, and what the last time took.
+    pub rounds: u32,
+    pub last_work: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum State {
+    Active,
+    /// It can do no better.
+    Exhausted,
+    /// It is not expected to finish in the time allowed.
+    Behind,
+    /// It goes on all the same, since nothing else can do better.
+    LastResort,
+    Failed(Stop),
+}
+
+/// Which attempts an answer is taken from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum View {
+    /// Those that count, and of them the one with the least error.
+    Best,
+    Sampled,
+}
+
+impl<'m> Attempt<'m> {
+    pub fn new(
+        engine: &'static dyn Engine,
+        solver: Box<dyn Solver + 'm>,
+        times: Range<usize>,
+        is_sampled: bool,
+    ) -> Self {
+        let state = State::Active;
+        Self {
+            engine,
+            solver,
+            times,
+            state,
+            is_sampled,
+            counts: true,
+            outlook: 0.0,
+            has_paused: false,
+            rounds: 0,
+            last_work: 0.0,
+        }
+    }
+
+    pub fn can_go_on(&self) -> bool {
+        matches!(self.state, State::Active | State::LastResort)
+    }
+
+    pub fn estimate(&self, channel: usize, time: usize) -> Estimate {
+        self.solver.estimate(channel, time.saturating_sub(self.times.start))
+    }
 }
 
 /// Where a quantity is computed.
@@ -30,14 +101,31 @@ pub struct Address {
     pub channel: usize,
 }
 
-impl Task<'_> {
+impl<'m> Task<'m> {
     pub fn channels(&self) -> usize {
         self.problem.observed.channels.len()
     }
 
-    /// The number of the attempt that covers a report time.
-    pub fn attempt_at(&self, time: usize) -> Option<usize> {
-        self.attempts.iter().position(|attempt| self.problem.times.is_none() || attempt.times.contains(&time))
+    pub fn sampler(&self) -> Option<usize> {
+        self.attempts.iter().position(|attempt| attempt.is_sampled)
+    }
+
+    /// The attempts that cover a report time, each with its number.
+    pub fn attempts_at(&self, time: usize) -> impl Iterator<Item = (usize, &Attempt<'m>)> {
+        self.attempts
+            .iter()
+            .enumerate()
+            .filter(move |(_, own)| self.problem.times.is_none() || own.times.contains(&time))
+    }
+
+    /// The attempt that speaks for a channel at a report time.
+    pub fn source(&self, channel: usize, time: usize, view: View) -> Option<&Attempt<'m>> {
+        let only_sampled = view == View::Sampled && self.sampler().is_some();
+        let attempts = self.attempts_at(time).map(|(_, attempt)| attempt);
+        let error = |attempt: &&Attempt| attempt.estimate(channel, time).error.total();
+        attempts
+            .filter(|own| if only_sampled { own.is_sampled } else { own.counts })
+            .min_by(|a, b| error(a).total_cmp(&error(b)))
     }
 }
 
@@ -46,6 +134,7 @@ pub fn tasks<'m>(
     parts: &'m Parts,
     times: &'m [f64],
     options: &Options,
+    interrupt: Interrupt<'m>,
 ) -> (Vec<Task<'m>>, HashMap<QuantityId, Address>) {
     let mut topics = BTreeMap::<Topic, Observables>::new();
     if options.markings && !times.is_empty() {
@@ -68,7 +157,8 @@ pub fn tasks<'m>(
     }
     let task = |(topic, observed): (Topic, Observables)| {
         let times = (!topic.question.is_timeless()).then_some(times);
-        Task { topic, problem: Problem { model: parts.net(topic.part), observed, times }, attempts: Vec::new() }
+        let problem = Problem { model: parts.net(topic.part), observed, times, interrupt };
+        Task { topic, problem, attempts: Vec::new(), reason: "", handed_over: None, refusal: None }
     };
     let tasks: Vec<Task> = topics.into_iter().map(task).collect();
     let address = |topic, channel| Address { task: tasks.partition_point(|task| task.topic < topic), channel };

@@ -1,0 +1,54 @@
+//! What a solver had found, kept after the solver itself has been dropped to free its memory.
+
+use crate::engines::Solver;
+use crate::engines::control::{Allowed, Halt, Monitor, Stats};
+use crate::engines::estimate::Estimate;
+
+pub struct Frozen {
+    /// For each channel and report time.
+    estimates: Vec<Vec<Estimate>>,
+    stats: Stats,
+    work: f64,
+    curve: Vec<(f64, Vec<f64>)>,
+    blame: Vec<String>,
+}
+
+impl Frozen {
+    pub fn of(solver: &dyn Solver, channels: usize, times: usize) -> Self {
+        let estimates = (0..channels).map(|channel| (0..times).map(|time| solver.estimate(channel, time)).collect());
+        Self {
+            estimates: estimates.collect(),
+            stats: solver.stats(),
+            work: solver.work(),
+            curve: solver.curve().to_vec(),
+            blame: solver.blame(),
+        }
+    }
+}
+
+impl Solver for Frozen {
+    fn refine(&mut self, _: &Allowed, _: &dyn Monitor) -> Result<bool, Halt> {
+        Ok(false)
+    }
+
+    fn estimate(&self, channel: usize, time: usize) -> Estimate {
+        // A timeless channel has one estimate, whatever the time.
+        self.estimates[channel][time.min(self.estimates[channel].len() - 1)]
+    }
+
+    fn stats(&self) -> Stats {
+        self.stats.clone()
+    }
+
+    fn work(&self) -> f64 {
+        self.work
+    }
+
+    fn curve(&self) -> &[(f64, Vec<f64>)] {
+        &self.curve
+    }
+
+    fn blame(&self) -> Vec<String> {
+        self.blame.clone()
+    }
+}

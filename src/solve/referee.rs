@@ -1,0 +1,66 @@
+//! Stands between one solver and the monitor, and stops the solver if it falls behind.
+
+use std::sync::Mutex;
+
+use crate::engines::control::{Monitor, Progress, Stop};
+
+/// A solver's own forecast is believed in full once it has worked for this many seconds, and in proportion before
+/// that. Its first steps are no guide to the rest, since they also pay for lowering.
+const TRIAL: f64 = 0.4;
+/// A solver stands back for the others only while that wastes less than this share of its work.
+const WASTE: f64 = 0.15;
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// A solver is stopped for good once it expects to need more than this in all.
+    pub allowance: f64,
+    /// It stands back once it expects to need more than this.
+    pub pause: f64,
+    /// Memory that an earlier solver has freed may still count as in use.
+    pub ignores_memory: bool,
+}
+
+pub struct Referee<'a> {
+    monitor: &'a dyn Monitor,
+    limits: Limits,
+    /// The solver's work when it was called.
+    start: f64,
+    /// What it expected to need in all, if it has been stopped for that.
+    verdict: Mutex<Option<f64>>,
+}
+
+impl<'a> Referee<'a> {
+    pub fn new(monitor: &'a dyn Monitor, limits: Limits, start: f64) -> Self {
+        Self { monitor, limits, start, verdict: Mutex::new(None) }
+    }
+
+    pub fn verdict(self) -> Option<f64> {
+        self.verdict.into_inner().ok().flatten()
+    }
+}
+
+/// The work in all, given what is `done` and what is forecast to lie `ahead`.
+pub fn outlook(done: f64, ahead: f64) -> f64 {
+    done + ahead * (done / TRIAL).min(1.0)
+}
+
+impl Monitor for Referee<'_> {
+    fn check(&self, progress: Progress, bytes: usize) -> Result<(), Stop> {
+        let outlook = outlook(progress.work, progress.ahead);
+        let can_pause = outlook > self.limits.pause && progress.work - self.start < WASTE * outlook;
+        if outlook > self.limits.allowance || can_pause {
+            if let Ok(mut verdict) = self.verdict.lock() {
+                verdict.get_or_insert(outlook);
+            }
+            return Err(Stop::Time);
+        }
+        match self.monitor.check(progress, bytes) {
+            Err(Stop::Memory) if self.limits.ignores_memory => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    fn trace(&self, line: &str) {
+        self.monitor.trace(line);
+    }
+}
