@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::check::{self, Files, Override, Overrides};
 use crate::diagnostic::{self, Code, Diagnostic};
-use crate::lint::lint;
+use crate::lint::{crowding, lint};
 use crate::model::{Measure, Model};
 use crate::solve::{self, Monitor, Options, Results, Unlimited};
 use crate::source::{FileId, Loader, Sources, Span};
@@ -104,9 +104,18 @@ impl Source {
 impl Net {
     /// Adds the warnings that take a look at the net's markings.
     pub(crate) fn linted(mut self) -> Self {
-        self.warnings.extend(lint(&self.model, |span| !check::stdlib::holds(&self.sources.file(span.file).path)));
+        self.warnings.extend(lint(&self.model, |span| self.is_own(span)));
         self.warnings.sort_by_key(Diagnostic::span);
         self
+    }
+
+    /// The warning that applies only if the grid is to solve the net whatever it costs.
+    pub(crate) fn crowding(&self) -> Option<Diagnostic> {
+        crowding(&self.model, |span| self.is_own(span))
+    }
+
+    fn is_own(&self, span: Span) -> bool {
+        !check::stdlib::holds(&self.sources.file(span.file).path)
     }
 }
 

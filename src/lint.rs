@@ -13,6 +13,8 @@ use crate::source::Span;
 /// How many frames or markings are looked at, and the most clocks for which frames are.
 const LOOK: usize = 1500;
 const FEW_CLOCKS: usize = 40;
+/// The look ends after this many places and transitions have been looked at, which takes a tenth of a second.
+const MOST_WORK: usize = 20_000_000;
 /// From this many clocks at once, solving takes seconds at best.
 const CROWD: usize = 5;
 
@@ -32,12 +34,16 @@ pub fn lint(model: &Model, is_own: impl Fn(Span) -> bool) -> Vec<Diagnostic> {
     warnings.extend(findings.ties.iter().map(|&(a, b)| tie(model, a, b)));
     let mut seen = HashSet::new();
     warnings.retain(|warning| is_own(warning.span()) && seen.insert((warning.code, warning.span())));
-    warnings.extend(crowd(model, &findings.crowd, &is_own));
     warnings
 }
 
+/// The warning for whoever insists on a grid, if many clocks run at once.
+pub fn crowding(model: &Model, is_own: impl Fn(Span) -> bool) -> Option<Diagnostic> {
+    crowd(model, &look(model)?.crowd, is_own)
+}
+
 fn look(model: &Model) -> Option<Findings> {
-    let mut frames = Frames::new(Program::new(model, Observables::default()).ok()?);
+    let mut frames = Frames::new(Program::new(model, Observables::default(), &|work| work > MOST_WORK).ok()?);
     let mut findings = Findings::default();
     if (1..=FEW_CLOCKS).contains(&frames.program.clocks.iter().flatten().count()) {
         let (settled, whole) = frames.survey(LOOK).ok()?;
@@ -169,13 +175,13 @@ fn crowd(model: &Model, clocks: &[TransitionId], is_own: impl Fn(Span) -> bool) 
     let names = join_names(clocks.iter().take(12).map(|&id| &model.transitions[id].name), "and");
     let warning = Diagnostic::new(
         Code::ManyClocks,
-        format!("{} clocks run at once, so solving will be costly", clocks.len()),
+        format!("{} clocks run at once, which is a lot for the grid", clocks.len()),
         span,
         "this is one of them",
     )
     .note(format!(
-        "they {} {names}; each multiplies the work by ten or more",
+        "they {} {names}; each multiplies the grid's work by ten or more",
         if clocks.len() > 12 { "include" } else { "are" }
     ));
-    Some(warning.hint("make the least important delays exponential, loosen `--tol`, or use `--method simulate`"))
+    Some(warning.hint("leave out `--method proxel`, and whatever the grid cannot finish is sampled"))
 }

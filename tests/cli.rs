@@ -125,13 +125,17 @@ fn every_encoding_and_line_end_gives_the_same_result() {
 
 #[test]
 fn a_budget_ends_with_the_best_result_and_the_cause() {
-    spn_on(HUGE, "run model.spn --max-time 0.5")
+    spn_on(HUGE, "run model.spn --method proxel --max-time 0.5")
         .exits(3)
         .says("time ran out")
         .says("the places that vary most are `Q[");
-    let output =
-        spn_on(HUGE, "run model.spn --max-memory 100M --max-time 0 --format json").exits(3).says("memory ran out");
+    let output = spn_on(HUGE, "run model.spn --method proxel --max-memory 100M --max-time 0 --format json")
+        .exits(3)
+        .says("memory ran out");
     assert_eq!((&output.any_json()["converged"], &output.any_json()["stopped"]), (&false.into(), &"memory".into()));
+
+    let sampled = spn_on(HUGE, "run model.spn --max-memory 100M --max-time 0 --points 1 --format json").json();
+    assert_eq!(sampled["measures"][0]["engine"], "sample");
 
     let output = spn("run tests/corpus/two_servers.spn --tol 1e-12 --at 1 --max-memory 60M --max-time 0 --format json")
         .exits(3)

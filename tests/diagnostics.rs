@@ -30,6 +30,8 @@ fn every_code() {
                 "import net.xml"
             } else if code.starts_with("E5") {
                 "test model.spn"
+            } else if code == "W006" {
+                "lower model.spn --method proxel --limit 0"
             } else if code.starts_with("E4") || code == "E304" {
                 "run model.spn"
             } else {

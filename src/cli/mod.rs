@@ -11,6 +11,7 @@ mod fmt;
 mod graph;
 mod import;
 mod lower;
+mod remarks;
 mod report;
 mod run;
 mod sweep;

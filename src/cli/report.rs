@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::files::write;
 use super::flags::{ModelFlags, SolveFlags};
-use super::run::{conclude, notes};
+use super::remarks::{conclude, notes};
 use super::sweep::{GridFlags, Runner};
 use super::{Exit, Outcome, console};
 use crate::numeric::short;
@@ -32,7 +32,7 @@ pub struct Report {
 
 impl Report {
     pub fn run(self) -> Outcome {
-        let net = self.model.compile()?;
+        let net = self.solve.compile(&self.model)?;
         let (options, budget) =
             (Options { curves: true, ..self.solve.options(&net)? }, || self.solve.limits.start(true));
         let runner =
@@ -63,11 +63,12 @@ impl Report {
             warnings.extend(problems.1);
             sweep = Some((found.charts(), best.map(|best| best + "\n\n").unwrap_or_default() + &found.table(120)));
         }
-        let tolerance = options.seeks_tolerance().then(|| format!(", to a tolerance of {}", short(options.tolerance)));
+        let loosest = results.measures.iter().map(|series| series.tolerance).fold(options.tolerance, f64::max);
+        let tolerance = options.seeks_tolerance().then(|| format!(", to a tolerance of {}", short(loosest)));
         let summary = format!(
             "Solved by spn {} with the {} method{}. Each ± and each band is a stated error.",
             env!("CARGO_PKG_VERSION"),
-            options.method.name(),
+            results.method.name(),
             tolerance.unwrap_or_default()
         );
         let page = Page {

@@ -6,12 +6,11 @@ use clap::Args;
 
 use super::files::write;
 use super::flags::{Format, ModelFlags, SolveFlags, known};
+use super::remarks::{conclude, footer, notes};
 use super::verify::{self, Opinion};
 use super::{Exit, Outcome, budget, console};
 use crate::compile::{Error, Net};
-use crate::diagnostic::{counted, join};
 use crate::disk::Disk;
-use crate::numeric::{rough, short};
 use crate::report::{data, plot, sketch::sketch, table};
 use crate::solve::{Method, Options, Results, Stop};
 use crate::study::{curves, sensitivity::Sensitivity};
@@ -35,7 +34,7 @@ pub struct Run {
     #[arg(long)]
     markings: bool,
     /// Also simulate, and say whether the two methods agree
-    #[arg(long, conflicts_with_all = ["method", "step"])]
+    #[arg(long, conflicts_with = "step")]
     verify: bool,
     /// Also rank the real parameters by each measure's elasticity at the last time
     #[arg(long)]
@@ -49,7 +48,8 @@ pub struct Run {
 
 impl Run {
     pub fn run(self) -> Outcome {
-        let mut net = self.model.compile()?;
+        let mut budget = self.solve.limits.start(!self.solve.traces());
+        let mut net = self.solve.compile(&self.model)?;
         keep_measures(&mut net, &self.measure)?;
         let width = console::width().filter(|_| self.format == Format::Table);
         let options = Options { markings: self.markings, curves: width.is_some(), ..self.solve.options(&net)? };
@@ -58,10 +58,12 @@ impl Run {
                 "`--markings` reports over time, so it needs a horizon: pass `--until` or `--at`",
             ));
         }
-        if options.runs.is_some() && options.method != Method::Simulate && !self.verify {
-            return Err(Error::usage("`--runs` needs `--method simulate` or `--verify`"));
+        if options.runs.is_some() && !matches!(options.method, Method::Simulate | Method::Sample) && !self.verify {
+            return Err(Error::usage("`--runs` needs `--method simulate`, `--method sample` or `--verify`"));
         }
-        let mut budget = self.solve.limits.start(!options.classic.trace);
+        if self.verify && matches!(options.method, Method::Simulate | Method::Classic) {
+            return Err(Error::usage("`--verify` checks `--method auto`, `proxel` or `sample` against the simulator"));
+        }
         budget.traces_to_output = self.format == Format::Table;
         // A solver that runs inside the pool shares out work without going to sleep for it.
         let (results, seconds) = (rayon::scope(|_| net.solve_within(&options, &budget)), budget.seconds());
@@ -144,75 +146,13 @@ fn keep_measures(net: &mut Net, names: &[String]) -> Result<(), Error> {
     Ok(())
 }
 
-/// What the numbers do not say for themselves.
-pub fn notes(net: &Net, results: &Results, options: &Options) -> Vec<String> {
-    let fits: Vec<String> =
-        net.model.fits().take(8).map(|(name, fit)| format!("`{name}` (off by up to {})", rough(fit.gap, 2))).collect();
-    let mut notes = Vec::new();
-    if !fits.is_empty() {
-        notes.push(format!(
-            "phases stand in for the delay of {}; the stated errors leave out the error of the fit",
-            join(fits, "and")
-        ));
-    }
-    if options.method == Method::Classic {
-        let (step, lost) =
-            (results.stats.step.map_or("-".into(), |step| rough(step, 6)), rough(results.stats.lost_mass, 2));
-        let error = if options.classic.richardson {
-            "each error is only the gap between the two passes"
-        } else {
-            "its error is of first order and is not estimated"
-        };
-        notes.push(format!(
-            "the classic method took {} proxels, at steps from {step}, and its cutoff lost {lost} of the mass; {error}",
-            results.stats.proxels
-        ));
-        if results.measures.iter().any(|series| series.is_timeless()) {
-            notes.push(
-                "the papers have no method for `steady` and `time_to`, so the default method solved those".into(),
-            );
-        }
-    }
-    notes
-}
-
 fn print_table(net: &Net, results: &Results, width: Option<usize>, seconds: f64) -> Result<(), Error> {
     let plots = results.measures.iter().filter_map(|series| sketch(series, width?)).take(MOST_PLOTS);
     let parts: Vec<String> =
         plots.chain([table::results(results, net.model.unit, width.unwrap_or(usize::MAX))]).collect();
     console::print(&parts.join("\n"))?;
     if width.is_some() {
-        let stats = &results.stats;
-        let step = stats.step.map(|step| format!(", step {}", rough(step, 3)));
-        let work = if stats.runs > 0 {
-            format!("{} runs, {} firings", stats.runs, stats.firings)
-        } else {
-            format!("{}, {} proxels", counted(stats.markings, "marking"), stats.proxels)
-        };
-        console::tell(&format!("\n{work}{}, {seconds:.2} s", step.unwrap_or_default()));
+        console::tell(&format!("\n{}", footer(results, seconds)));
     }
     Ok(())
-}
-
-/// Says why the tolerance was not reached, if it was not.
-pub fn conclude(results: &Results, options: &Options) -> Exit {
-    let Some(stop) = results.stop else { return Exit::Success };
-    let simulated = options.method == Method::Simulate;
-    let (cause, remedy) = match stop {
-        Stop::Time if simulated => ("time ran out", Some("raise `--max-time`, or loosen `--tol`")),
-        Stop::Time => ("time ran out", Some("raise `--max-time`, loosen `--tol`, or try `--method simulate`")),
-        Stop::Memory => ("memory ran out", Some("raise `--max-memory`, loosen `--tol`, or try `--method simulate`")),
-        Stop::Interrupted => ("interrupted", None),
-        Stop::Runs => ("the runs are used up", None),
-        Stop::Precision => ("more work would not help", Some("loosen `--tol`")),
-    };
-    let goal = if options.seeks_tolerance() {
-        format!("the tolerance {} was not reached", short(options.tolerance))
-    } else {
-        "the pass did not finish".into()
-    };
-    console::tell(&format!("warning: {goal}: {cause}; this is the best result so far"));
-    results.advice.iter().for_each(|cause| console::tell(&format!("  note: {cause}")));
-    remedy.into_iter().for_each(|remedy| console::tell(&format!("  help: {remedy}")));
-    Exit::Inexact
 }

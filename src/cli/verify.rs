@@ -26,9 +26,17 @@ pub struct Opinion {
 
 impl Opinion {
     pub fn seek(net: &Net, solved: &Results, options: &Options, monitor: &dyn Monitor) -> Result<Self, Error> {
-        let tolerance = if options.runs.is_some() { 1e-15 } else { options.tolerance.max(TOLERANCE) };
+        let closest = solved.measures.iter().map(|series| series.tolerance).fold(1.0, f64::min).max(options.tolerance);
+        let tolerance = if options.runs.is_some() { 1e-15 } else { closest.clamp(TOLERANCE, 0.5) };
         let simulated = net.solve_within(
-            &Options { method: Method::Simulate, tolerance, markings: false, curves: false, ..options.clone() },
+            &Options {
+                method: Method::Simulate,
+                tolerance,
+                sampled_tolerance: None,
+                markings: false,
+                curves: false,
+                ..options.clone()
+            },
             monitor,
         )?;
         let (mut compared, mut unchecked, mut disputes) = (0, 0, Vec::new());

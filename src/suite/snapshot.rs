@@ -136,7 +136,10 @@ impl Snapshot {
         let mut snapshot = Self::default();
         for (number, line) in lines {
             if line.ends_with('`') {
-                snapshot.diagnostics.push(line.to_string());
+                // Only `--method proxel` warns of many clocks now, but earlier releases always did.
+                snapshot
+                    .diagnostics
+                    .extend((!line.starts_with(&Code::ManyClocks.to_string())).then(|| line.to_string()));
             } else {
                 snapshot.values.push(
                     parse_value(line)
