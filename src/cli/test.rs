@@ -34,9 +34,9 @@ pub struct Test {
     /// Also write the results to this file as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
-    /// The tolerance to solve to; an expectation that needs more gets it
-    #[arg(long, value_name = "X", default_value = "1e-4", value_parser = tolerance)]
-    tol: f64,
+    /// The tolerance to solve to; an expectation that needs more gets it [default: 1e-4, or 1e-2 if sampled]
+    #[arg(long, value_name = "X", value_parser = tolerance)]
+    tol: Option<f64>,
     #[command(flatten)]
     limits: LimitFlags,
 }
@@ -102,7 +102,8 @@ impl Test {
     }
 
     fn test(&self, path: &Path) -> (Verdict, f64) {
-        let (budget, options) = (self.limits.start(false), Options { tolerance: self.tol, ..Options::default() });
+        let budget = self.limits.start(false);
+        let options = self.tol.map_or_else(Options::default, |given| Options::default().with_tolerances(|_| given));
         let trial = Trial::run(Source::open(path).and_then(|source| source.compile()), &options, &budget);
         (
             trial

@@ -10,6 +10,8 @@ use crate::solve::{Monitor, Options, Point, Results, Series};
 const POINTS: usize = 240;
 /// No eye sees less than this.
 const TOLERANCE: f64 = 1e-3;
+/// A sampled curve is smooth all the same, since all its times come from the same histories.
+const SAMPLED_TOLERANCE: f64 = 2e-2;
 /// Jumps closer together than the horizon over this are not told apart.
 const MOST_JUMPS: f64 = 400.0;
 /// How long before a jump its other side is read, as a share of the horizon.
@@ -45,9 +47,10 @@ pub fn charts(net: &Net, results: &Results, options: &Options, monitor: &dyn Mon
     let dense = Options {
         times,
         tolerance: options.tolerance.max(TOLERANCE),
+        sampled_tolerance: Some(options.tolerance_if_sampled().max(SAMPLED_TOLERANCE)),
         markings: false,
         curves: false,
-        ..options.clone()
+        ..options.for_again(results.measures.iter().filter(|series| !series.is_timeless()))
     };
     let dense = net.solve_measures(&timed, &dense, monitor)?;
     let chart = |series: &Series| {

@@ -3,5 +3,6 @@
 pub mod best;
 pub mod curves;
 pub mod grid;
+mod paired;
 pub mod sensitivity;
 pub mod sweep;

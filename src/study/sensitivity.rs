@@ -1,10 +1,11 @@
 //! Elasticities: by what share a measure moves when a parameter moves by a small share of itself.
 //!
 //! Each is extrapolated from central differences over two distances. Its error is their gap, plus what the
-//! solver's own errors can do to them.
+//! solver's own errors can do to them. A sampled measure's is found by `paired`.
 
 use serde_json::{Value, json};
 
+use super::paired;
 use crate::compile::{Error, Net};
 use crate::numeric::short;
 use crate::report::{data::point_json, table};
@@ -12,7 +13,9 @@ use crate::solve::{Monitor, Options, Point, Results};
 
 /// The shorter distance, as a share of the parameter. The later ones are for a value near the end of its range.
 const SHARES: [f64; 3] = [0.05, 0.005, 0.0005];
-const OFFSETS: [f64; 4] = [1.0, -1.0, 2.0, -2.0];
+/// Noise calls for a longer distance where the measure is sampled.
+const SAMPLED_SHARES: [f64; 3] = [0.1, 0.02, 0.002];
+pub const OFFSETS: [f64; 4] = [1.0, -1.0, 2.0, -2.0];
 
 pub struct Sensitivity {
     /// For each measure, its name and last time, and the parameters from the most telling to the least.
@@ -36,27 +39,40 @@ impl Sensitivity {
             rankings: base.measures.iter().map(|series| (series.name.clone(), Vec::new())).collect(),
             converged: true,
         };
-        for (name, value) in
-            net.model.params.iter().filter_map(|param| Some((&param.name, param.number.filter(|&value| value != 0.0)?)))
-        {
-            let nets = |share: f64| {
-                Some((
-                    share,
-                    OFFSETS
-                        .iter()
-                        .map(|offset| with(name, value * (1.0 + offset * share)).ok())
-                        .collect::<Option<Vec<_>>>()?,
-                ))
+        let exact = net.model.measures.iter().zip(&base.measures).filter(|(_, series)| !series.is_sampled());
+        let exact: Vec<&str> = exact.map(|(measure, _)| measure.name.as_str()).collect();
+        let params = net
+            .model
+            .params
+            .iter()
+            .filter_map(|param| Some((&param.name, param.number.filter(|&value| value != 0.0)?)));
+        for (name, value) in params {
+            let around = |share: f64| {
+                let nets = OFFSETS.iter().map(|offset| with(name, value * (1.0 + offset * share)).ok());
+                Some((share, nets.collect::<Option<Vec<_>>>()?))
             };
-            let Some((share, nets)) = SHARES.into_iter().find_map(nets) else { continue };
-            let solved: Vec<Option<Results>> =
-                nets.iter().map(|net| net.solve_within(&options, monitor).ok()).collect();
+            let Some((share, nets)) = SHARES.into_iter().find_map(around) else { continue };
+            let solve = |net: &Net| {
+                let measures: Vec<_> =
+                    net.model.measures.iter().filter(|own| exact.contains(&&*own.name)).cloned().collect();
+                net.solve_measures(&measures, &options, monitor).ok()
+            };
+            let solved: Vec<Option<Results>> = nets.iter().map(solve).collect();
             found.converged &= solved.iter().all(|results| results.as_ref().is_some_and(Results::converged));
-            for (series, ranking) in base.measures.iter().zip(&mut found.rankings) {
-                let last = |results: &Option<Results>| results.as_ref()?.measure(&series.name)?.points.last().copied();
-                let (around, centre) =
-                    (solved.iter().map(last).collect::<Option<Vec<_>>>(), series.points[series.points.len() - 1]);
-                ranking.1.push((name.clone(), elasticity(centre, &around.unwrap_or_default(), share)));
+            let wide =
+                (exact.len() < base.measures.len()).then(|| SAMPLED_SHARES.into_iter().find_map(around)).flatten();
+            for (series, (_, ranking)) in base.measures.iter().zip(&mut found.rankings) {
+                let centre = series.points[series.points.len() - 1];
+                let point = if let Some((share, nets)) = wide.as_ref().filter(|_| series.is_sampled()) {
+                    let point = paired::elasticity(nets, *share, series, &options, monitor);
+                    found.converged &= point.is_some();
+                    point.unwrap_or(Point { value: f64::NAN, error: None, ..centre })
+                } else {
+                    let last =
+                        |results: &Option<Results>| results.as_ref()?.measure(&series.name)?.points.last().copied();
+                    elasticity(centre, &solved.iter().map(last).collect::<Option<Vec<_>>>().unwrap_or_default(), share)
+                };
+                ranking.push((name.clone(), point));
             }
         }
         let size = |point: Point| if point.value.is_nan() { -1.0 } else { point.value.abs() };

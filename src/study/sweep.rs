@@ -39,6 +39,15 @@ pub struct Sweep {
 type Row = Map<String, Value>;
 
 impl Solved {
+    /// Whether each measure that can be told from zero is within a tolerance.
+    pub fn is_within(&self, tolerance: f64) -> bool {
+        self.values.chunk_by(|a, b| a.0 == b.0).all(|values| {
+            let largest = |of: fn(&Point) -> f64| values.iter().map(|(_, point)| of(point)).fold(0.0, f64::max);
+            let (size, error) = (largest(|point| point.value.abs()), largest(|point| point.error.unwrap_or(0.0)));
+            error <= 1.001 * tolerance * size || size <= error
+        })
+    }
+
     /// A measure's value at the last time.
     pub fn last(&self, measure: &str) -> Option<Point> {
         self.values.iter().rfind(|value| value.0 == measure).map(|value| value.1)

@@ -19,6 +19,8 @@ use crate::source::Sources;
 
 /// An undecided expectation is solved again, each time this much more closely, down to this tolerance.
 const REFINEMENT: f64 = 0.03;
+/// Each digit of a sampled value takes a hundred times the work, so that goes in smaller steps.
+const SAMPLED_REFINEMENT: f64 = 0.4;
 const FINEST: f64 = 1e-12;
 
 /// What a model gave.
@@ -77,7 +79,7 @@ impl Trial {
         let mut failures: Vec<Diagnostic> = own
             .iter()
             .zip(&results.measures)
-            .filter_map(|(measure, series)| unconverged(measure, series, &results, options))
+            .filter_map(|(measure, series)| unconverged(measure, series, &results))
             .take(1)
             .collect();
         for (expectation, series) in model.expectations.iter().zip(&results.measures[own.len()..]) {
@@ -134,10 +136,15 @@ fn decide(
 ) -> Result<(Verdict, Point), Error> {
     let missing = Point { time: expectation.at, value: f64::NAN, error: None };
     let mut point = series.points.iter().copied().find(|point| point.time == expectation.at).unwrap_or(missing);
-    let mut options =
-        Options { times: expectation.at.into_iter().collect(), curves: false, markings: false, ..options.clone() };
+    let mut options = Options {
+        times: expectation.at.into_iter().collect(),
+        curves: false,
+        markings: false,
+        ..options.for_again([series])
+    };
     while judge(net, expectation, point) == Verdict::Undecided && options.tolerance > FINEST {
-        options.tolerance *= REFINEMENT;
+        options =
+            options.with_tolerances(|own| own * if series.is_sampled() { SAMPLED_REFINEMENT } else { REFINEMENT });
         let closer = net.solve_measures(std::slice::from_ref(&expectation.subject), &options, monitor)?;
         let new = closer.measures[0].points[0];
         point = if new.error.unwrap_or(f64::INFINITY) <= point.error.unwrap_or(f64::INFINITY) { new } else { point };
@@ -195,12 +202,12 @@ fn unmet(expectation: &Expectation, point: Point, verdict: Verdict) -> Diagnosti
         .hint("the error reaches across the bound: give the expectation room with `within`, or raise `--max-time`")
 }
 
-fn unconverged(measure: &Measure, series: &Series, results: &Results, options: &Options) -> Option<Diagnostic> {
+fn unconverged(measure: &Measure, series: &Series, results: &Results) -> Option<Diagnostic> {
     let scale = series.points.iter().map(|point| point.value.abs()).fold(0.0, f64::max);
     let rough = series
         .points
         .iter()
-        .find(|point| !results.converged() && point.error.is_none_or(|error| error > options.tolerance * scale))?;
+        .find(|point| !results.converged() && point.error.is_none_or(|error| error > series.tolerance * scale))?;
     let message = format!("{} is undecided: the tolerance was not reached", subject(&measure.name, rough.time));
     let diagnostic =
         Diagnostic::new(Code::Undecided, message, measure.span, format!("the best so far is {}", with_error(*rough)));

@@ -17,7 +17,7 @@ use crate::compile::{Error, Source};
 use crate::diagnostic::counted;
 use crate::disk::Disk;
 use crate::report::data::stop_name;
-use crate::solve::Stop;
+use crate::solve::{Method, Stop};
 use crate::source::Loader;
 use crate::study::best::Best;
 use crate::study::grid::{self, MAX_POINTS};
@@ -32,6 +32,8 @@ pub struct Runner<'f> {
     grid: &'f GridFlags,
     points: Vec<Vec<String>>,
     fingerprint: String,
+    /// What a stored point must be within, if flags that leave no mark on the fingerprint rule out a looser one.
+    binding: Option<f64>,
 }
 
 /// The FNV-1a hash of all that it is given and of every file read through it. It is the same in every release.
@@ -74,8 +76,11 @@ impl<'f> Runner<'f> {
         grid.minimize.iter().chain(&grid.maximize).try_for_each(|name| known(name, "measure", &measures))?;
         let points =
             grid::points(&grid.vary).ok_or_else(|| Error::usage(format!("a sweep has at most {MAX_POINTS} points")))?;
+        let is_binding = flags.tol.is_some() || options.method == Method::Proxel;
+        let binding = (is_binding && options.seeks_tolerance() && options.method != Method::Simulate)
+            .then_some(options.tolerance);
         // With `spn` the hash can be taken for no number, so a spreadsheet leaves it alone.
-        Ok(Self { source, flags, grid, points, fingerprint: format!("spn{:016x}", hash.0.into_inner()) })
+        Ok(Self { source, flags, grid, points, binding, fingerprint: format!("spn{:016x}", hash.0.into_inner()) })
     }
 
     pub fn keep_shard(&mut self, own: usize, all: usize) {
@@ -142,8 +147,10 @@ impl<'f> Runner<'f> {
         let numbers = self.numbers();
         let mut done: BTreeMap<usize, Solved> =
             earlier.into_iter().map(|solved| (numbers[&solved.settings], solved)).collect();
+        let is_done =
+            |solved: &Solved| solved.status == OK && self.binding.is_none_or(|tolerance| solved.is_within(tolerance));
         let mut queue: Vec<usize> =
-            (0..self.points.len()).filter(|number| done.get(number).is_none_or(|solved| solved.status != OK)).collect();
+            (0..self.points.len()).filter(|number| done.get(number).is_none_or(|solved| !is_done(solved))).collect();
         if queue.len() < self.points.len() {
             console::tell(&format!(
                 "resuming: {} of {} already solved",
