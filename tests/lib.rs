@@ -16,6 +16,7 @@ mod lowering;
 mod phases;
 mod pictures;
 mod random;
+mod sampling;
 mod simulation;
 mod stored;
 mod suites;

@@ -3,8 +3,8 @@
 //! The truth of a staged net is its exact Markov solution. A general net has two: the simulator, which is
 //! independent but rough, and the solver itself at a hundredth of the tolerance, which is sharp.
 
-mod net;
-mod stages;
+pub mod net;
+pub mod stages;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -85,6 +85,7 @@ fn trial(seed: u64, work: u64, runs: u64) -> Tally {
     let net = Source::new(format!("{seed}.spn"), random.text()).compile().unwrap();
     let solve = |change: &dyn Fn(&mut Options), proxels: u64| {
         let mut options = Options::default();
+        options.method = Method::Proxel;
         (options.times, options.exact_stages) = (random.times.clone(), false);
         change(&mut options);
         net.solve_within(&options, &Work { proxels, checks: AtomicU64::new(0) }).unwrap()

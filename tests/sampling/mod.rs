@@ -1,0 +1,6 @@
+//! The sampling engine and the planner.
+
+mod coverage;
+mod engine;
+mod families;
+mod planner;
