@@ -7,10 +7,14 @@
 mod accuracy;
 mod papers;
 mod run;
+mod sampling;
 mod speed;
 
 fn main() {
-    let sections: [(&str, fn()); 8] = [
+    let sections: [(&str, fn()); 11] = [
+        ("systems", sampling::systems),
+        ("growth", sampling::growth),
+        ("firings", sampling::firings),
         ("targets", speed::targets),
         ("corpus", accuracy::corpus),
         ("plot", accuracy::plot),

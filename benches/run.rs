@@ -73,7 +73,11 @@ pub fn spn(command: &str, file: PathBuf, flags: &str) -> Run {
 pub fn solve(model: &str, flags: &str) -> Run {
     let times: Vec<String> = known(model).iter().filter_map(|known| Some(known.time?.to_string())).collect();
     let at = if times.is_empty() { String::new() } else { format!("--at {}", times.join(",")) };
-    spn("run", corpus_file(model), &format!("{flags} {at}"))
+    spn(
+        "run",
+        corpus_file(model),
+        &format!("{flags} {at} {}", if flags.contains("--method") { "" } else { "--method proxel" }),
+    )
 }
 
 impl Run {

@@ -28,7 +28,8 @@ pub fn targets() {
     for (name, text) in
         [("jet_engine", engine), ("with a random turnaround", random), ("with an exponential cycle", exponential)]
     {
-        let [own, same] = ["", "--one-step --max-time 60"].map(|flags| spn("run", scratch_file(&text), flags));
+        let [own, same] =
+            ["", "--method proxel --one-step --max-time 60"].map(|flags| spn("run", scratch_file(&text), flags));
         compare(
             name,
             1e-4,
@@ -113,7 +114,7 @@ pub fn scaling() {
     ];
     runs.into_iter().for_each(|(model, flags)| row(model, flags, spn("run", corpus_file(model), flags)));
     for (count, tolerance) in [(4, "1e-3"), (5, "1e-2"), (5, "1e-3"), (6, "1e-2")] {
-        let flags = format!("--tol {tolerance} --max-time 30");
+        let flags = format!("--method proxel --tol {tolerance} --max-time 30");
         row(&format!("{count} machines"), &flags, spn("run", scratch_file(&machines(count)), &flags));
     }
 }
