@@ -1,0 +1,56 @@
+//! Results reach the user whatever the shell or a scheduler does around the command.
+
+#![cfg(unix)]
+
+use std::os::unix::fs::symlink;
+use std::process::Command;
+
+use crate::support::Folder;
+
+const MODEL: &str = "place Up = 1; transition Fail: Up -> none after exponential(mean: 2);
+    measure life = time_to(#Up == 0); expect life == 2 within 1%;";
+
+/// A line for the shell, in which `$0` is `spn`.
+fn shell(folder: &Folder, line: &str) -> Command {
+    let mut command = Command::new("sh");
+    command.current_dir(folder.path()).args(["-c", line, env!("CARGO_BIN_EXE_spn")]);
+    command
+}
+
+#[test]
+fn an_open_stream_is_added_to() {
+    let folder = Folder::with(MODEL);
+    symlink("/dev/stdout", folder.path().join("out.xml")).unwrap();
+    for target in ["/dev/stdout >>", "/dev/stderr 2>>", "/dev/fd/1 >>", "/dev/fd/3 3>>", "out.xml >>"] {
+        folder.write("log", "earlier\n");
+        assert!(shell(&folder, &format!("\"$0\" test model.spn --junit {target} log")).output().unwrap().status.success());
+        let log = folder.read("log");
+        assert!(log.starts_with("earlier\n") && log.contains("</testsuite"), "{target}: {log}");
+    }
+}
+
+#[test]
+fn later_output_follows_what_went_to_the_stream() {
+    let folder = Folder::with(MODEL);
+    shell(&folder, "{ echo before; \"$0\" graph model.spn -o /dev/stdout; echo after; } > log").status().unwrap();
+    let log = folder.read("log");
+    assert!(log.starts_with("before\n<svg") && log.ends_with("</svg>\nafter\n"), "{log}");
+}
+
+#[test]
+fn a_link_to_nothing_gets_its_target() {
+    let folder = Folder::with(MODEL);
+    let at = |name: &str| folder.path().join(name);
+    std::fs::create_dir(at("pictures")).unwrap();
+    symlink("pictures/latest.svg", at("shown.svg")).unwrap();
+    symlink("net.svg", at("pictures/latest.svg")).unwrap();
+    folder.spn("graph model.spn -o shown.svg").exits(0);
+    assert!(at("shown.svg").is_symlink() && at("pictures/latest.svg").is_symlink());
+    assert!(folder.read("pictures/net.svg").starts_with("<svg"));
+
+    symlink("circle.svg", at("circle.svg")).unwrap();
+    symlink("missing/net.svg", at("astray.svg")).unwrap();
+    folder.spn("graph model.spn -o circle.svg").exits(2).says("in a circle");
+    folder.spn("graph model.spn -o astray.svg").exits(2).says("cannot write `astray.svg`");
+    assert!(at("circle.svg").is_symlink() && at("astray.svg").is_symlink());
+}
