@@ -23,7 +23,9 @@ fn an_open_stream_is_added_to() {
     symlink("/dev/stdout", folder.path().join("out.xml")).unwrap();
     for target in ["/dev/stdout >>", "/dev/stderr 2>>", "/dev/fd/1 >>", "/dev/fd/3 3>>", "out.xml >>"] {
         folder.write("log", "earlier\n");
-        assert!(shell(&folder, &format!("\"$0\" test model.spn --junit {target} log")).output().unwrap().status.success());
+        assert!(
+            shell(&folder, &format!("\"$0\" test model.spn --junit {target} log")).output().unwrap().status.success()
+        );
         let log = folder.read("log");
         assert!(log.starts_with("earlier\n") && log.contains("</testsuite"), "{target}: {log}");
     }
