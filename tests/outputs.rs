@@ -2,10 +2,11 @@
 
 #![cfg(unix)]
 
+use std::io::Read;
 use std::os::unix::fs::symlink;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
-use crate::support::Folder;
+use crate::support::{Folder, ROOT};
 
 const MODEL: &str = "place Up = 1; transition Fail: Up -> none after exponential(mean: 2);
     measure life = time_to(#Up == 0); expect life == 2 within 1%;";
@@ -55,4 +56,29 @@ fn a_link_to_nothing_gets_its_target() {
     folder.spn("graph model.spn -o circle.svg").exits(2).says("in a circle");
     folder.spn("graph model.spn -o astray.svg").exits(2).says("cannot write `astray.svg`");
     assert!(at("circle.svg").is_symlink() && at("astray.svg").is_symlink());
+}
+
+/// Sends a signal to a run that cannot finish in its `seconds`, and returns why the run says that it stopped.
+fn stopped_by(signal: &str, preparation: &str, seconds: u32) -> serde_json::Value {
+    let flags = format!("--method classic --step 0.0001 --trace --format json --max-time {seconds}");
+    let folder = Folder::with(std::fs::read(format!("{ROOT}/examples/two_servers.spn")).unwrap());
+    let mut command = shell(&folder, &format!("{preparation} exec \"$0\" run model.spn {flags}"));
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // The first byte of the trace shows that solving has begun.
+    child.stderr.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    assert!(shell(&folder, &format!("kill -{signal} {}", child.id())).status().unwrap().success());
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(3));
+    serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()["stopped"].take()
+}
+
+#[test]
+fn sigterm_ends_with_the_best_result() {
+    assert_eq!(stopped_by("TERM", "", 60), "interrupted");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_ignored_hangup_stays_ignored() {
+    assert_eq!(stopped_by("HUP", "trap '' HUP;", 1), "time");
 }
