@@ -30,9 +30,18 @@ pub struct Document {
     pub names: Names,
 }
 
+/// `file:/path`, `file:///path` and `file://localhost/path` name one file (RFC 8089). Any other host stays in the
+/// path, as in a Windows share, and a URI of another scheme is its own name.
 pub fn path_of(uri: &str) -> PathBuf {
-    let path = percent_decode_str(uri.strip_prefix("file://").unwrap_or(uri)).decode_utf8_lossy();
-    PathBuf::from(if cfg!(windows) { path.trim_start_matches('/') } else { &path })
+    let rest =
+        uri.split_once(':').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("file")).map_or(uri, |parts| parts.1);
+    let local = rest.strip_prefix("//").and_then(|rest| {
+        let (host, path) = rest.split_at(rest.find('/')?);
+        (host.is_empty() || host.eq_ignore_ascii_case("localhost")).then_some(path)
+    });
+    let path = percent_decode_str(local.unwrap_or(rest)).decode_utf8_lossy();
+    let has_drive = cfg!(windows) && !path.starts_with("//");
+    PathBuf::from(if has_drive { path.trim_start_matches('/') } else { &path })
 }
 
 /// Unsaved text counts before what is on the disk.

@@ -1,0 +1,48 @@
+//! The language server keeps to the protocol. Its features are tested from the client's side, in editors/vscode.
+
+use std::io::Write;
+use std::process::Stdio;
+
+use serde_json::{Value, json};
+
+use crate::support::{Folder, command};
+
+/// Sends the messages between the handshake and `exit`. Returns all that the server says, and its exit code.
+fn converse(folder: &Folder, messages: &[Value]) -> (Vec<Value>, Option<i32>) {
+    let opening = [
+        json!({"id": 0, "method": "initialize", "params": {"capabilities": {}}}),
+        json!({"method": "initialized", "params": {}}),
+    ];
+    let mut server = command(folder.path(), "lsp").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    for mut message in [&opening, messages, &[json!({"method": "exit"})]].concat() {
+        message["jsonrpc"] = "2.0".into();
+        let body = message.to_string();
+        write!(server.stdin.as_mut().unwrap(), "Content-Length: {}\r\n\r\n{body}", body.len()).unwrap();
+    }
+    let output = server.wait_with_output().unwrap();
+    let said = String::from_utf8(output.stdout).unwrap();
+    let body = |frame: &str| serde_json::from_str(frame.split_once("\r\n\r\n").unwrap().1).unwrap();
+    (said.split("Content-Length:").skip(1).map(body).collect(), output.status.code())
+}
+
+fn reply(said: &[Value], id: u32) -> &Value {
+    said.iter().find(|message| message["id"] == id).unwrap()
+}
+
+#[cfg(unix)]
+#[test]
+fn every_spelling_of_a_local_uri_names_the_file() {
+    let folder = Folder::with("");
+    folder.write("my parts/parts.spn", "let life = 2;\n");
+    let inside = format!("{}/my%20parts", folder.path().display());
+    for start in ["file:", "file://", "file://localhost", "FILE://LocalHost"] {
+        let document = json!({"uri": format!("{start}{inside}/new.spn"), "text": "use \"parts.spn\";\nhorizon life;\n"});
+        let place = json!({"textDocument": document, "position": {"line": 1, "character": 9}});
+        let messages = [
+            json!({"method": "textDocument/didOpen", "params": {"textDocument": document}}),
+            json!({"id": 1, "method": "textDocument/definition", "params": place}),
+        ];
+        let found = reply(&converse(&folder, &messages).0, 1)["result"].to_string();
+        assert!(found.contains(&format!("\"file://{inside}/parts.spn\"")), "{start}: {found}");
+    }
+}
