@@ -13,6 +13,7 @@ mod formatter;
 mod import;
 mod limits;
 mod lowering;
+mod lsp;
 mod outputs;
 mod phases;
 mod pictures;

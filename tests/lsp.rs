@@ -36,7 +36,8 @@ fn every_spelling_of_a_local_uri_names_the_file() {
     folder.write("my parts/parts.spn", "let life = 2;\n");
     let inside = format!("{}/my%20parts", folder.path().display());
     for start in ["file:", "file://", "file://localhost", "FILE://LocalHost"] {
-        let document = json!({"uri": format!("{start}{inside}/new.spn"), "text": "use \"parts.spn\";\nhorizon life;\n"});
+        let document =
+            json!({"uri": format!("{start}{inside}/new.spn"), "text": "use \"parts.spn\";\nhorizon life;\n"});
         let place = json!({"textDocument": document, "position": {"line": 1, "character": 9}});
         let messages = [
             json!({"method": "textDocument/didOpen", "params": {"textDocument": document}}),
