@@ -47,3 +47,19 @@ fn every_spelling_of_a_local_uri_names_the_file() {
         assert!(found.contains(&format!("\"file://{inside}/parts.spn\"")), "{start}: {found}");
     }
 }
+
+#[test]
+fn after_shutdown_requests_are_refused_until_exit() {
+    let messages = [
+        json!({"id": 1, "method": "shutdown"}),
+        json!({"method": "$/cancelRequest", "params": {"id": 1}}),
+        json!({"id": 2, "method": "textDocument/hover", "params": {}}),
+        json!({"id": 3, "method": "shutdown"}),
+    ];
+    let folder = Folder::with("");
+    let (said, code) = converse(&folder, &messages);
+    assert_eq!(reply(&said, 1).get("result"), Some(&Value::Null));
+    assert_eq!([2, 3].map(|id| reply(&said, id)["error"]["code"].as_i64()), [Some(-32600); 2]);
+    assert_eq!(code, Some(0));
+    assert_eq!(converse(&folder, &[]).1, Some(1));
+}

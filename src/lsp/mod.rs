@@ -40,7 +40,10 @@ fn converse(connection: &Connection) -> Result<bool, Box<dyn std::error::Error>>
     };
     for message in &connection.receiver {
         match message {
-            Message::Request(request) if connection.handle_shutdown(&request)? => return Ok(true),
+            Message::Request(request) if request.method == "shutdown" => {
+                connection.sender.send(Response::new_ok(request.id, ()).into())?;
+                return await_exit(connection).map(|()| true);
+            }
             Message::Request(request) => connection.sender.send(respond(&workspace, request).into())?,
             Message::Notification(Notification { method, params }) => {
                 let uri = params["textDocument"]["uri"].as_str().unwrap_or_default();
@@ -65,6 +68,22 @@ fn converse(connection: &Connection) -> Result<bool, Box<dyn std::error::Error>>
         }
     }
     Ok(false)
+}
+
+/// After `shutdown`, the protocol has every request refused, and every notification but `exit` dropped.
+fn await_exit(connection: &Connection) -> Result<(), Box<dyn std::error::Error>> {
+    for message in &connection.receiver {
+        match message {
+            Message::Request(Request { id, .. }) => {
+                let refusal =
+                    Response::new_err(id, ErrorCode::InvalidRequest as i32, "the server has shut down".into());
+                connection.sender.send(refusal.into())?;
+            }
+            Message::Notification(notification) if notification.method == "exit" => break,
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 fn respond(workspace: &Workspace, Request { id, method, params }: Request) -> Response {
