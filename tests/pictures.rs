@@ -54,3 +54,27 @@ fn plots_have_a_band_for_each_curve() {
     folder.spn("sweep model.spn --vary r=1..2:4 --vary n=1..=3 --plot sweep.svg").exits(0);
     assert_eq!(["run.svg", "sweep.svg"].map(|name| count(&folder.read(name), "polygon")), [2, 6]);
 }
+
+/// Each of these has more paths than could ever be tried, or more crossings than could be undone.
+#[test]
+fn graphs_with_many_paths_are_drawn() {
+    let queue = "place Q;
+        transition Arrive: none -> Q after exponential(rate: 1) unless 150 * Q;
+        transition Serve: Q -> none after exponential(rate: 1);";
+    let line = |arcs: &str| {
+        format!("place Crew = 1, S[i in 0..=80] = if i == 0 then 1 else 0; transition T[i in 0..80]: {arcs};")
+    };
+    let star = "place Crew = 1, Up[i in 0..70] = 1, Down[i in 0..70];
+        transition T[i in 0..70]: Up[i], Crew -> Down[(i * 7) % 70], Crew after deterministic(1);";
+    let cases = [
+        (queue.to_string(), "--markings --limit 160", 301),
+        (line("S[i] -> S[i + 1] after exponential(rate: 1) unless S[i + 1]"), "", 240),
+        (line("S[i], Crew -> S[i + 1], Crew after exponential(rate: 1)"), "", 320),
+        (star.to_string(), "", 280),
+    ];
+    for (model, flags, links) in cases {
+        let svg = spn_on(&model, &format!("graph model.spn {flags}")).exits(0).stdout;
+        assert_eq!(svg.matches("marker-end").count(), links);
+        assert!(!svg.contains("NaN"));
+    }
+}

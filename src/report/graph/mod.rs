@@ -1,6 +1,7 @@
 //! Pictures of a net and of its reachability graph.
 
 mod dot;
+mod layers;
 mod place;
 mod svg;
 

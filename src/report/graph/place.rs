@@ -8,6 +8,15 @@ use layout::std_shapes::shapes::{Arrow, Element, ShapeKind};
 use layout::topo::layout::VisualGraph;
 
 use super::Link;
+use super::layers::Layers;
+
+/// `layout-rs` makes a node wherever a link passes a column, and its time grows with the square of their number.
+/// This is as many again as the largest graph has nodes and links.
+const MAX_PASSES: usize = super::MAX_DRAWN;
+/// It reorders a column of n in up to n³ steps, fifty times over. One column of 60 takes a fraction of a second.
+const MAX_REORDERING: usize = 60 * 60 * 60;
+/// How far a link that is not routed bows out, as a share of its length.
+const BOW: f64 = 0.1;
 
 pub type Spot = (f64, f64);
 
@@ -19,16 +28,13 @@ impl RenderBackend for Routes {
         &mut self,
         path: &[(Point, Point)],
         _: bool,
-        (reversed, _): (bool, bool),
+        _: (bool, bool),
         _: &StyleAttr,
         number: Option<String>,
         _: &str,
     ) {
         let Some(route) = number.and_then(|number| self.0.get_mut(number.parse::<usize>().ok()?)) else { return };
         *route = path[1..path.len() - 1].iter().map(|point| (point.1.x, point.1.y)).collect();
-        if reversed {
-            route.reverse();
-        }
     }
 
     fn draw_rect(&mut self, _: Point, _: Point, _: &StyleAttr, _: Option<String>, _: Option<ClipHandle>) {}
@@ -52,34 +58,36 @@ pub fn arrange(sizes: &[Spot], links: &[Link], first: &[usize]) -> (Vec<Spot>, V
         )
     };
     let handles: Vec<_> = sizes.iter().map(|size| graph.add_node(element(size))).collect();
-    // Links that close a cycle are turned around, so those nearest the start are added first.
-    let mut distances = vec![usize::MAX; sizes.len()];
-    first.iter().for_each(|&node| distances[node] = 0);
-    for _ in sizes {
-        links
-            .iter()
-            .for_each(|link| distances[link.to] = distances[link.to].min(distances[link.from].saturating_add(1)));
-    }
-    let mut order: Vec<usize> = (0..links.len()).collect();
-    order.sort_by_key(|&number| {
-        (distances[links[number].to] <= distances[links[number].from], distances[links[number].from])
-    });
-    for (number, link) in order.into_iter().map(|number| (number, &links[number])) {
-        // A label gives a link a point of its own, which also keeps two links between the same nodes apart.
-        let twinned = links
-            .iter()
-            .filter(|other| [(other.from, other.to), (other.to, other.from)].contains(&(link.from, link.to)))
-            .count()
-            > 1;
-        let room =
-            "x".repeat((link.label.chars().count().min(30) / 2).max(usize::from(twinned || !link.label.is_empty())));
-        graph.add_edge(Arrow::simple_with_properties(&room, number.to_string()), handles[link.from], handles[link.to]);
+    // A label gives a link a point of its own, which also keeps two links between the same nodes apart.
+    let room = |number: usize| {
+        let link = &links[number];
+        let is_twin = |other: &&Link| [(other.from, other.to), (other.to, other.from)].contains(&(link.from, link.to));
+        let needs_point = links.iter().filter(is_twin).count() > 1 || !link.label.is_empty();
+        "x".repeat((link.label.chars().count().min(30) / 2).max(needs_point.into()))
+    };
+    let mut layers = Layers::new(sizes.len(), links, first, |number| !room(number).is_empty());
+    let unrouted = layers.remove_longest(MAX_PASSES);
+    // `layout-rs` looks for a cycle by trying every path, which takes exponential time. With its checks off it looks
+    // only onward from each link as it is added, and from left to right there is nothing there yet.
+    graph.dag.set_validate(false);
+    let loops = (0..links.len()).filter(|&number| links[number].from == links[number].to);
+    let loops = loops.map(|number| (number, links[number].from, links[number].to));
+    for (number, from, to) in layers.links.iter().map(|link| (link.number, link.from, link.to)).chain(loops) {
+        graph.add_edge(Arrow::simple_with_properties(&room(number), number.to_string()), handles[from], handles[to]);
     }
     if !handles.is_empty() {
-        graph.do_it(false, false, false, &mut routes);
+        let keeps_order = layers.heights().iter().map(|height| height.pow(3)).sum::<usize>() > MAX_REORDERING;
+        graph.do_it(false, keeps_order, false, &mut routes);
     }
-    (
-        handles.into_iter().map(|handle| graph.pos(handle).center()).map(|centre| (centre.x, centre.y)).collect(),
-        routes.0,
-    )
+    let centres: Vec<Spot> =
+        handles.into_iter().map(|handle| graph.pos(handle).center()).map(|centre| (centre.x, centre.y)).collect();
+    let mut routes = routes.0;
+    for turned in layers.links.iter().filter(|link| link.from != links[link.number].from) {
+        routes[turned.number].reverse();
+    }
+    for number in unrouted.into_iter().map(|link| link.number) {
+        let (from, to) = (centres[links[number].from], centres[links[number].to]);
+        routes[number] = vec![(from.0.midpoint(to.0), from.1.midpoint(to.1) - BOW * (to.0 - from.0))];
+    }
+    (centres, routes)
 }
