@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::import;
+use super::{holds, import};
 use crate::support::{files, spn, spn_on};
 
 /// Simulation is quick on any model, and with one seed it repeats itself only if every rule and number is the same.
@@ -82,4 +82,26 @@ fn the_export_is_standard_pnml_with_a_layout() {
     insta::assert_snapshot!(text);
     import(text.replacen("</after>", "; use \"model.spn\"</after>", 1), "").exits(1).says("one expression");
     spn("graph examples/two_servers.spn --format pnml --markings").exits(2);
+}
+
+#[test]
+fn the_declared_type_allows_the_labels_of_the_arcs() {
+    let exported = |clause: &str| {
+        let model = format!("place A = 1, B; transition T: A -> B after deterministic(1) {clause};");
+        spn_on(&model, "graph model.spn --format pnml").exits(0)
+    };
+    assert!(!exported("").says("grammar/ptnet\"").stdout.contains("arctype"));
+    let text = exported("unless B").says("extensions/inhibitorptnet\"").stdout;
+    let document = roxmltree::Document::parse(&text).unwrap();
+    let kinds = document.descendants().filter(|node| node.tag_name().name() == "arctype").map(|node| node.text());
+    assert!(kinds.eq(["normal", "normal", "inhibitor"].map(Some)), "{text}");
+}
+
+/// Earlier releases declared every net a plain one, and put the kind of an arc inside `text`.
+#[test]
+fn an_earlier_export_is_read_whole() {
+    // With room for three and a load of 1/2, the markings weigh 8, 4, 2 and 1.
+    let values = [("length", 11.0 / 15.0), ("cost", 22.0 / 15.0 + 14.0)];
+    let imported = holds(include_str!("exports/plain_type.pnml"), "", &values);
+    assert_eq!(imported.says("unit h;").says("horizon 10;").says("(#Queue + 1) * Off").stderr, "");
 }

@@ -12,6 +12,10 @@ use crate::model::expr::{Expr, Kind};
 use crate::model::{Arc, Memory, Model, Quantity, QuantityKind, RewardId, Transition};
 use crate::report::markup::escape;
 
+const PLAIN_NET: &str = "http://www.pnml.org/version-2009/grammar/ptnet";
+/// The extension that pnml.org publishes. Its grammar wants an `arctype` on every arc, with no `text` inside.
+const INHIBITOR_NET: &str = "http://www.pnml.org/version-2009/extensions/inhibitorptnet";
+
 struct Writer<'a> {
     model: &'a Model,
     /// The ids of the places and then of the transitions, which are their names made legal.
@@ -47,6 +51,7 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
     let mut names = Names::new(originals.clone().chain(model.measures.iter().map(|measure| &measure.name)));
     let mut writer =
         Writer { model, ids: originals.clone().map(|name| names.keep(name)).collect(), rewards: BTreeMap::new() };
+    let has_inhibitors = model.transitions.iter().any(|own| !own.inhibitors.is_empty());
     let mut page = Vec::new();
     for (index, (name, (x, y))) in originals.zip(centres).enumerate() {
         let mut lines =
@@ -69,7 +74,7 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
                 let (source, target) =
                     if side == 1 { (id, &writer.ids[arc.place]) } else { (&writer.ids[arc.place], id) };
                 let opening = format!("arc id=\"{}\" source=\"{source}\" target=\"{target}\"", names.invent("arc"));
-                let kind = (side == 2).then(|| labelled("arctype", "inhibitor"));
+                let kind = has_inhibitors.then(|| tagged("arctype", if side == 2 { "inhibitor" } else { "normal" }));
                 page.extend(element(&opening, &[writer.inscription(arc), Vec::from_iter(kind)].concat()));
             }
         }
@@ -78,10 +83,8 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
     let net =
         [vec![labelled("name", title)], element(&format!("page id=\"{}\"", names.invent("page")), &page), results]
             .concat();
-    let net = element(
-        &format!("net id=\"{}\" type=\"http://www.pnml.org/version-2009/grammar/ptnet\"", names.invent("net")),
-        &net,
-    );
+    let net_type = if has_inhibitors { INHIBITOR_NET } else { PLAIN_NET };
+    let net = element(&format!("net id=\"{}\" type=\"{net_type}\"", names.invent("net")), &net);
     let root = element("pnml xmlns=\"http://www.pnml.org/version-2009/grammar/pnml\"", &net);
     format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{}\n", root.join("\n"))
 }
