@@ -96,3 +96,21 @@ fn refusals() {
     import(watchdog.replace("from=\"j1\" to=\"t2\"", "from=\"j1\" to=\"j1\""), "").exits(1).says("joint");
     import(watchdog.replace("<arc from=\"p1\" to=\"j1\" uuid=\"a3\"/>", ""), "").exits(1).says("joint");
 }
+
+#[test]
+fn operators_bind_as_in_oris() {
+    let rates = [
+        ("2^3^2", 64.0),
+        ("n%5", 2.0),
+        ("1+2*n%4", 3.0),
+        ("5+(2-n)%3", 3.0),
+        ("n%2.5", 2.0),
+        ("If(!done&gt;1,2,5)", 2.0),
+        ("If(!n==1&amp;&amp;n&lt;3,2,5)", 5.0),
+        ("If(n==7&lt;2,2,5)", 2.0),
+    ];
+    for (rate, value) in rates {
+        let timing = format!("'3.type.exponential' lambda='{rate}'");
+        holds(&net("go=1 done=0 n=7", &[("t", &timing, "")], "go>t t>done"), "", &[(DONE, 1.0 / value)]);
+    }
+}

@@ -51,21 +51,22 @@ pub fn parse(text: &str, tool: Tool) -> Result<Node, String> {
     pairs.next().map(|pair| build(pair, &precedence(tool))).ok_or_else(|| "it is empty".into())
 }
 
-/// Operators from the loosest to the tightest. Only in ORIS does `!` bind more tightly than a comparison.
+/// Operators from the loosest to the tightest. ORIS has one level for all comparisons, and takes `^` from the left.
 fn precedence(tool: Tool) -> PrattParser<Rule> {
     let left = |rule| Op::infix(rule, Assoc::Left);
     let logic = PrattParser::new().op(left(Rule::iff)).op(left(Rule::implies)).op(left(Rule::or)).op(left(Rule::and));
-    let (logic, signs) = match tool {
-        Tool::Oris => (logic, Op::prefix(Rule::negate) | Op::prefix(Rule::not)),
-        _ => (logic.op(Op::prefix(Rule::not)), Op::prefix(Rule::negate)),
+    let logic = logic.op(Op::prefix(Rule::not));
+    let equality = left(Rule::equal) | left(Rule::unequal);
+    let order = left(Rule::less) | left(Rule::at_most) | left(Rule::greater) | left(Rule::at_least);
+    let (comparisons, powers) = match tool {
+        Tool::Oris => (logic.op(equality | order), Assoc::Left),
+        _ => (logic.op(equality).op(order), Assoc::Right),
     };
-    logic
-        .op(left(Rule::equal) | left(Rule::unequal))
-        .op(left(Rule::less) | left(Rule::at_most) | left(Rule::greater) | left(Rule::at_least))
+    comparisons
         .op(left(Rule::plus) | left(Rule::minus))
-        .op(left(Rule::times) | left(Rule::slash))
-        .op(signs)
-        .op(Op::infix(Rule::caret, Assoc::Right))
+        .op(left(Rule::times) | left(Rule::slash) | left(Rule::percent))
+        .op(Op::prefix(Rule::negate))
+        .op(Op::infix(Rule::caret, powers))
 }
 
 fn build(pair: Pair<Rule>, operators: &PrattParser<Rule>) -> Node {
@@ -93,6 +94,7 @@ fn build(pair: Pair<Rule>, operators: &PrattParser<Rule>) -> Node {
 fn infix(left: Node, rule: Rule, right: Node) -> Node {
     let op = match rule {
         Rule::implies => return Node::Binary(BinaryOp::Or, Node::Not(left.into()).into(), right.into()),
+        Rule::percent => return Node::Call("Mod".into(), vec![left, right]),
         Rule::iff | Rule::equal => BinaryOp::Equal,
         Rule::or => BinaryOp::Or,
         Rule::and => BinaryOp::And,
