@@ -34,7 +34,8 @@ pub fn read(root: Element) -> Read<Draft> {
                 formulas.places.entry(name(node).into()).or_insert(draft.tokens(place));
             }
             tag if TRANSITIONS.contains(&tag) => {
-                draft.add_transition(&node.required("id")?, name(node), node.span())?;
+                let id = draft.add_transition(&node.required("id")?, name(node), node.span())?;
+                formulas.transitions.entry(name(node).into()).or_insert(draft.transitions[id].name.clone());
             }
             // Files leave the default type `int` on real values, so the value decides.
             "definition" => definitions.push(Definition {

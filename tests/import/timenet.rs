@@ -16,7 +16,7 @@ fn net(tokens: u32, transition: &str, attributes: &str) -> String {
 
 #[test]
 fn definitions_and_measures_carry_over() {
-    holds(&fixture("link.xml"), "", &[("available", 0.9), ("income", 5.4), ("percent_down", 10.0)]);
+    holds(&fixture("link.xml"), "", &[("available", 0.9), ("income", 6.0), ("percent_down", 10.0)]);
 }
 
 #[test]
@@ -42,4 +42,28 @@ fn refusals() {
     import(net(1, "exponential", "").replace("netclass='eDSPN'", "netclass='SCPN'"), "").exits(1).says("coloured");
     import(net(1, "general", "delay='Wei(1,2);'"), "").exits(1).says("original:3:").says("`Wei`");
     import(net(1, "fluid", ""), "").exits(1).says("`fluidTransition`");
+}
+
+#[test]
+fn a_measure_is_arithmetic_on_expectations() {
+    // The link is up for 4.5 and down for 0.5 in turn.
+    let with = |expression: &str| {
+        let added =
+            format!("<definition name='both' expression='#Up*#Down'/><measure name='m' expression='{expression}'/>");
+        fixture("link.xml").replace("</net>", &(added + "</net>"))
+    };
+    let cases = [
+        ("#Up*#Down", 0.09),
+        ("#Down/#Fail", 0.5),
+        ("(#Up>0)*(#Down>0)", 0.09),
+        ("(#Up>0 AND #Down>0) + #Repair", 0.2),
+        ("E{#Up*#Down} + #Up", 0.9),
+        ("IF #Up>0: 10 ELSE 20;", 11.0),
+        ("available*#Down", 0.09),
+    ];
+    for (expression, value) in cases {
+        assert_eq!(holds(&with(expression), "", &[("m", value)]).stderr, "");
+    }
+    holds(&with("1+both"), "", &[("m", 1.0)]).says("in each marking");
+    import(with("#Nowhere"), "").exits(0).says("left out: there is no place `Nowhere`");
 }

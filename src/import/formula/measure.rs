@@ -6,7 +6,7 @@ use crate::check::Type;
 use crate::import::draft::{Draft, Item, renamed};
 use crate::import::term::Term;
 use crate::import::xml::Field;
-use crate::model::expr::Expr;
+use crate::model::expr::{Binary, Expr, Kind, Unary};
 use crate::syntax::tree::BinaryOp;
 
 fn measured(text: String, steady: bool) -> Term {
@@ -15,6 +15,18 @@ fn measured(text: String, steady: bool) -> Term {
 
 fn expectation(of: Term, steady: bool) -> Term {
     measured(of.expectation(), steady)
+}
+
+/// Whether the mean of the expression is the expression of the places' means.
+fn is_linear(expr: &Expr) -> bool {
+    match expr.kind() {
+        Kind::Tokens(_) => true,
+        Kind::Unary(Unary::Negate, operand) => is_linear(operand),
+        Kind::Binary(Binary::Add | Binary::Subtract, a, b) => is_linear(a) && is_linear(b),
+        Kind::Binary(Binary::Multiply, a, b) if !a.reads_marking() => is_linear(b),
+        Kind::Binary(Binary::Multiply | Binary::Divide, a, b) if !b.reads_marking() => is_linear(a),
+        _ => !expr.reads_marking(),
+    }
 }
 
 impl Formulas {
@@ -44,6 +56,32 @@ impl Formulas {
                 self.warn(field.span, message, "write it by hand at the end of the imported model");
             }
         }
+    }
+
+    /// In a measure of TimeNET, `#P` is a mean, `#T` a throughput and a condition its probability, each on its own.
+    /// `None` if the node is something else, such as arithmetic on these.
+    pub(super) fn bare_quantity(&self, node: &Node, steady: bool, context: Context) -> Translated<Option<Term>> {
+        let is_of_one_marking = match node {
+            Node::Tokens(name) if !self.places.contains_key(name) && self.transitions.contains_key(name) => {
+                return self.quantity('X', &Node::Name(name.clone()), context).map(Some);
+            }
+            Node::Tokens(_) | Node::Name(_) | Node::Not(_) => true,
+            Node::Binary(op, ..) => op.compares() || matches!(op, BinaryOp::And | BinaryOp::Or),
+            Node::Call(name, _) => name.eq_ignore_ascii_case("if"),
+            _ => false,
+        };
+        if !is_of_one_marking || node.has(&mut |part| matches!(part, Node::Measure(..))) {
+            return Ok(None);
+        }
+        let term = self.term(node, Context { steady: None, ..context })?;
+        if !term.expr.reads_marking() || term.expr.has_variable() {
+            return Ok(Some(term));
+        }
+        if matches!(node, Node::Name(_)) && term.ty != Type::Bool && !is_linear(&term.expr) {
+            let message = format!("the definition `{}` is worked out in each marking, and then averaged", term.text);
+            self.warn(context.span, message, "written out in the measure, it would be arithmetic on each place's mean");
+        }
+        Ok(Some(expectation(term, steady)))
     }
 
     /// `P{...}`, `E{...}` or `X{...}`.

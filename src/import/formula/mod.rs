@@ -160,6 +160,11 @@ impl Formulas {
     }
 
     fn term(&self, node: &Node, context: Context) -> Translated {
+        if let Some(steady) = context.steady.filter(|_| self.tool == Tool::TimeNet)
+            && let Some(quantity) = self.bare_quantity(node, steady, context)?
+        {
+            return Ok(quantity);
+        }
         let term = match node {
             Node::Number(value, _) if !value.is_finite() => return Err("a number in it is too large".into()),
             Node::Number(value, _) => Term::constant(*value),
