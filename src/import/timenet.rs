@@ -82,7 +82,7 @@ pub fn read(root: Element) -> Read<Draft> {
 
 fn transition(node: Element, formulas: &Formulas, own: &mut Transition) -> Read<()> {
     own.guard(formulas.condition(&node.attribute_or("enablingFunction", "true"))?);
-    let delay = || formulas.number(&node.attribute_or("delay", "1.0")).map(|delay| delay.text);
+    let delay = node.attribute_or("delay", "1.0");
     let policy = || node.attribute_or("preemptionPolicy", "PRD").one_of(&[("PRD", None), ("PRS", Some("age"))]);
     match node.tag() {
         "immediateTransition" => {
@@ -92,10 +92,21 @@ fn transition(node: Element, formulas: &Formulas, own: &mut Transition) -> Read<
         "exponentialTransition" => {
             let servers = [("ExclusiveServer", None), ("InfiniteServer", Some("infinite"))];
             own.servers = node.attribute_or("serverType", "ExclusiveServer").one_of(&servers)?.map(String::from);
-            own.delay = Some(format!("exponential(mean: {})", delay()?));
+            let mean = formulas.delay_number(&delay, &["exp"])?;
+            own.delay = Some(format!("exponential(mean: {})", mean.value.text));
+            if own.servers.take_if(|_| mean.is_computed).is_some() {
+                let message =
+                    format!("`{}` is given one server, because its delay `{}` is an expression", own.name, delay.text);
+                formulas.warn(
+                    delay.span,
+                    message,
+                    "TimeNET does the same; for what its editor shows, add `servers infinite`",
+                );
+            }
         }
         "deterministicTransition" => {
-            (own.delay, own.memory) = (Some(format!("deterministic({})", delay()?)), policy()?)
+            let fixed = formulas.delay_number(&delay, &["det", "deterministic"])?;
+            (own.delay, own.memory) = (Some(format!("deterministic({})", fixed.value.text)), policy()?)
         }
         _ => {
             (own.delay, own.memory) =

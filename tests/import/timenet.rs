@@ -67,3 +67,21 @@ fn a_measure_is_arithmetic_on_expectations() {
     holds(&with("1+both"), "", &[("m", 1.0)]).says("in each marking");
     import(with("#Nowhere"), "").exits(0).says("left out: there is no place `Nowhere`");
 }
+
+#[test]
+fn a_computed_delay_has_one_server() {
+    let infinite = |delay: &str| net(3, "exponential", &format!("delay='{delay}' serverType='InfiniteServer'"));
+    let untouched = |rate: f64| [("probability(#A == 3) at 1", (-rate).exp())];
+    holds(&infinite("2*2"), "", &untouched(0.25)).says("`T` is given one server");
+    holds(&infinite("EXP(6/#A)"), "", &untouched(0.5)).says("`T` is given one server");
+    assert_eq!(holds(&infinite("EXP(4.0)"), "", &untouched(0.75)).stderr, "");
+}
+
+#[test]
+fn delays_may_name_their_distribution() {
+    let done = "probability(#B == 1) at 0.5";
+    holds(&net(1, "general", "delay='EXP(2.0);'"), "", &[(done, 1.0 - (-0.25f64).exp())]);
+    holds(&net(1, "general", "delay='WEIBULL(1.0,3.0);'"), "", &[(done, 1.0 - (-0.125f64).exp())]);
+    holds(&net(1, "deterministic", "delay='DET(3.0)'"), "", &[("time_to(#B == 1)", 5.0)]);
+    import(net(1, "deterministic", "delay='EXP(3.0)'"), "").exits(1).says("`EXP`");
+}

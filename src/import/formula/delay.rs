@@ -1,7 +1,7 @@
 //! Densities in `x`, as distributions.
 
 use super::parse::Node;
-use super::{Context, Formulas, Translated};
+use super::{Context, Formulas, Tool, Translated};
 use crate::import::Read;
 use crate::import::term::Term;
 use crate::import::xml::Field;
@@ -9,7 +9,30 @@ use crate::model::expr::Unary;
 use crate::numeric::rough;
 use crate::syntax::tree::BinaryOp::{Add, Divide, Multiply, Subtract};
 
+/// The number of a delay that has only one.
+pub struct DelayNumber {
+    pub value: Term,
+    /// Whether it is more than a number, a name or a place's tokens.
+    pub is_computed: bool,
+}
+
 impl Formulas {
+    /// A number, which may stand inside a call of one of the `families`, as in `EXP(3.0)`.
+    pub fn delay_number(&self, field: &Field, families: &[&str]) -> Read<DelayNumber> {
+        self.read(field, |node, context| {
+            let inner = match node {
+                Node::Call(name, arguments)
+                    if arguments.len() == 1 && families.contains(&name.to_lowercase().as_str()) =>
+                {
+                    &arguments[0]
+                }
+                _ => node,
+            };
+            let is_computed = !matches!(inner, Node::Number(..) | Node::Name(_) | Node::Tokens(_));
+            Ok(DelayNumber { value: self.term(inner, context)?.number(), is_computed })
+        })
+    }
+
     /// An expression in `x`, as one in `age`.
     pub fn in_age(&self, field: &Field) -> Read<Term> {
         self.read(field, |node, context| self.term(node, Context { density: true, ..context }).map(Term::number))
@@ -70,6 +93,10 @@ impl Formulas {
             ("triangular" | "triang", 2) => {
                 let middle = at(0)?.op(Add, at(1)?).op(Divide, Term::constant(2.0));
                 format!("triangular(min: {}, mode: {}, max: {})", at(0)?.text, middle.text, at(1)?.text)
+            }
+            ("exp", 1) if self.tool == Tool::TimeNet => format!("exponential(mean: {})", at(0)?.text),
+            ("weibull", 2) if self.tool == Tool::TimeNet => {
+                format!("weibull(shape: {}, scale: {})", at(1)?.text, at(0)?.text)
             }
             ("erlang", 2) => format!("erlang(stages: {}, rate: {})", at(1)?.text, at(0)?.text),
             ("pareto", 2) => format!("pareto(shape: {}, scale: {})", at(1)?.text, at(0)?.text),

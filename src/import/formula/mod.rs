@@ -108,7 +108,7 @@ impl Formulas {
         }
     }
 
-    fn warn(&self, span: Span, message: String, hint: &str) {
+    pub fn warn(&self, span: Span, message: String, hint: &str) {
         self.warnings.borrow_mut().push(Diagnostic::new(Code::Interpreted, message, span, "here").hint(hint));
     }
 
