@@ -134,3 +134,30 @@ fn names_and_notes_stay_text() {
             .all(|line| line.starts_with("//"))
     );
 }
+
+/// An immediate `T` that takes one token from `A`, with one more arc.
+fn with_arc(tokens: &str, ends: (&str, &str), inscription: &str) -> String {
+    let other = format!(
+        "<token id='Default'/><token id='Red'/><place id='C'/><arc source='{}' target='{}'>{}</arc>",
+        ends.0,
+        ends.1,
+        pipe(&format!("inscription={inscription}"))
+    );
+    net(tokens, &pipe("timed=false"), None, &other)
+}
+
+#[test]
+fn pipe_counts_only_the_class_that_is_named() {
+    let cases = [
+        ("Default,3", "Default,#(A,Default)", 6.0),
+        ("Default,3", "Default,#(A@Default)", 6.0),
+        ("Default,3", "Default,#(A,Red)", 0.0),
+        ("Default,3", "Red,#(A@Red),Default,1+#(A@Red)", 3.0),
+        ("Default,0,Red,3", "Red,#(A,Red)+#(A,Default)", 6.0),
+    ];
+    for (tokens, inscription, copied) in cases {
+        holds(&with_arc(tokens, ("T", "C"), inscription), "", &[("mean(#C) at 0", copied)]);
+    }
+    import(with_arc("Default,3", ("T", "C"), "Default,#(A,Blue)"), "").exits(1).says("no class of token `Blue`");
+    import(with_arc("Default,3", ("T", "C"), "Red,#(A)"), "").exits(1).says("coloured");
+}

@@ -6,7 +6,7 @@ mod measure;
 mod parse;
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::draft::{Draft, Item, renamed};
 use super::term::Term;
@@ -38,7 +38,15 @@ pub struct Formulas {
     pub capacities: HashMap<String, Term>,
     /// The new name of each transition.
     pub transitions: HashMap<String, String>,
+    pub classes: TokenClasses,
     pub warnings: RefCell<Vec<Diagnostic>>,
+}
+
+/// PIPE's classes of token. A net may use one, so no place ever holds any of the others.
+#[derive(Default)]
+pub struct TokenClasses {
+    pub used: String,
+    pub known: HashSet<String>,
 }
 
 /// A named expression of the file.
@@ -67,8 +75,8 @@ type Translated<T = Term> = Result<T, String>;
 
 impl Formulas {
     pub fn new(tool: Tool) -> Self {
-        let (places, values, capacities, transitions, warnings) = Default::default();
-        Self { tool, places, values, capacities, transitions, warnings }
+        let (places, values, capacities, transitions, classes, warnings) = Default::default();
+        Self { tool, places, values, capacities, transitions, classes, warnings }
     }
 
     fn read<T>(&self, field: &Field, translate: impl FnOnce(&Node, Context) -> Translated<T>) -> Read<T> {
@@ -169,9 +177,11 @@ impl Formulas {
             Node::Number(value, _) if !value.is_finite() => return Err("a number in it is too large".into()),
             Node::Number(value, _) => Term::constant(*value),
             Node::Name(name) => self.named(name, context)?,
-            Node::Tokens(name) => {
-                self.places.get(name).cloned().ok_or_else(|| format!("there is no place `{name}`"))?
-            }
+            Node::Tokens(name) => match name.rsplit_once('@').filter(|_| !self.places.contains_key(name)) {
+                Some((place, class)) => self.tokens_of_class(place.trim(), class.trim())?,
+                None => self.tokens(name)?,
+            },
+            Node::TokensOfClass(place, class) => self.tokens_of_class(place, class)?,
             Node::Capacity(name) => {
                 self.capacities.get(name).cloned().ok_or_else(|| format!("there is no place `{name}`"))?
             }
@@ -184,6 +194,19 @@ impl Formulas {
         };
         let fits = term.text.len().max(term.expr.size() as usize) <= MAX_SIZE;
         if fits { Ok(term) } else { Err("it is too large once its names are written out".into()) }
+    }
+
+    fn tokens(&self, place: &str) -> Translated {
+        self.places.get(place).cloned().ok_or_else(|| format!("there is no place `{place}`"))
+    }
+
+    fn tokens_of_class(&self, place: &str, class: &str) -> Translated {
+        let tokens = self.tokens(place)?;
+        match &self.classes {
+            TokenClasses { used, .. } if used == class => Ok(tokens),
+            TokenClasses { known, .. } if known.contains(class) => Ok(Term::constant(0.0)),
+            _ => Err(format!("there is no class of token `{class}`")),
+        }
     }
 
     fn named(&self, name: &str, context: Context) -> Translated {

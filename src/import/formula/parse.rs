@@ -21,6 +21,8 @@ pub enum Node {
     Number(f64, bool),
     Name(String),
     Tokens(String),
+    /// PIPE's `#(place, class)`.
+    TokensOfClass(String, String),
     Capacity(String),
     /// `P{...}`, `E{...}` or `X{...}`.
     Measure(char, Box<Node>),
@@ -76,7 +78,10 @@ fn build(pair: Pair<Rule>, operators: &PrattParser<Rule>) -> Node {
     match rule {
         Rule::number => Node::Number(text.parse().unwrap_or(f64::NAN), text.bytes().all(|byte| byte.is_ascii_digit())),
         Rule::name => Node::Name(text.into()),
-        Rule::tokens => Node::Tokens(first),
+        Rule::tokens => match inner.clone().nth(1) {
+            Some(class) => Node::TokensOfClass(first, class.as_str().trim().into()),
+            None => Node::Tokens(first),
+        },
         Rule::capacity => Node::Capacity(first),
         Rule::call => Node::Call(first, operands().collect()),
         Rule::cases | Rule::chain => Node::Call("If".into(), operands().collect()),

@@ -5,7 +5,6 @@ mod mining;
 mod own;
 mod pipe;
 
-use std::cell::OnceCell;
 use std::collections::HashMap;
 
 pub use export::export;
@@ -30,8 +29,6 @@ struct Reader<'a> {
     parts: Vec<Element<'a>>,
     places: Vec<Element<'a>>,
     transitions: Vec<Element<'a>>,
-    /// The one class of token that a net from PIPE may use.
-    token_class: OnceCell<String>,
     /// The name of each reward in an exported net, by its id.
     rewards: HashMap<String, String>,
 }
@@ -75,9 +72,9 @@ pub fn read(root: Element, choices: &Choices) -> Read<Draft> {
     gather(net, &mut parts);
     let nodes = parts.iter().filter(|part| matches!(part.tag(), "place" | "transition" | "definition"));
     let draft = Draft::new(format!("the PNML net \"{title}\""), nodes.map(|&node| name(node)));
-    let (places, transitions, token_class, rewards) = Default::default();
-    let mut reader =
-        Reader { draft, formulas: Formulas::new(Tool::Pipe), parts, places, transitions, token_class, rewards };
+    let (places, transitions, rewards) = Default::default();
+    let mut reader = Reader { draft, formulas: Formulas::new(Tool::Pipe), parts, places, transitions, rewards };
+    reader.formulas.classes = pipe::token_classes(&reader.parts);
     reader.nodes()?;
     reader.references()?;
     reader.pipe_definitions()?;

@@ -2,7 +2,7 @@
 
 use super::{Reader, label, name};
 use crate::import::draft::total;
-use crate::import::formula::{Definition, Formulas};
+use crate::import::formula::{Definition, Formulas, TokenClasses};
 use crate::import::term::Term;
 use crate::import::xml::{Element, Field};
 use crate::import::{Read, coloured, malformed};
@@ -16,6 +16,21 @@ pub fn linked(node: Element, attribute: &str, formulas: &Formulas) -> Option<Fie
     Some(link).filter(|link| {
         formulas.values.contains_key(&link.text) || label(node, "rate").or(label(node, "initialMarking")).is_none()
     })
+}
+
+/// The class in use is that of the first count above zero; or else of the first that is computed, or the first declared.
+pub fn token_classes(parts: &[Element]) -> TokenClasses {
+    let lists = parts.iter().filter_map(|&node| label(node, "initialMarking").or(label(node, "inscription")));
+    let mut counts: Vec<(String, Option<f64>)> = Vec::new();
+    for list in lists.map(|list| list.split(&[','])) {
+        counts.extend(list.chunks_exact(2).map(|pair| (pair[0].text.clone(), pair[1].number().ok())));
+    }
+    let declarations = parts.iter().filter(|part| matches!(part.tag(), "token" | "tokenclass"));
+    let declared: Vec<String> = declarations.map(|class| class.get("id").into()).collect();
+    let counted =
+        counts.iter().find(|(_, count)| *count > Some(0.0)).or(counts.iter().find(|(_, count)| count.is_none()));
+    let used = counted.map(|(class, _)| class).or(declared.first()).map_or("Default".into(), String::clone);
+    TokenClasses { used, known: declared.into_iter().chain(counts.into_iter().map(|(class, _)| class)).collect() }
 }
 
 impl Reader<'_> {
@@ -41,7 +56,7 @@ impl Reader<'_> {
             };
             let tokens = self.formulas.whole(tokens)?;
             if tokens.literal() != Some(0.0) {
-                if *self.token_class.get_or_init(|| class.text.clone()) != class.text {
+                if self.formulas.classes.used != class.text {
                     return Err(coloured(node, &name(node)));
                 }
                 count = tokens;
