@@ -161,3 +161,13 @@ fn pipe_counts_only_the_class_that_is_named() {
     import(with_arc("Default,3", ("T", "C"), "Default,#(A,Blue)"), "").exits(1).says("no class of token `Blue`");
     import(with_arc("Default,3", ("T", "C"), "Red,#(A)"), "").exits(1).says("coloured");
 }
+
+#[test]
+fn an_input_arc_of_pipe_needs_a_token_whatever_its_weight() {
+    for weight in ["Default,#(C)", "Default,0"] {
+        let empty = with_arc("Default,3", ("C", "T"), weight);
+        holds(&empty, "", &[("mean(#B) at 0", 0.0)]);
+        let filled = empty.replace("<place id='C'/>", &format!("<place id='C'>{}</place>", pipe("initialMarking=2")));
+        holds(&filled, "", &[("mean(#B) at 0", if weight == "Default,0" { 3.0 } else { 1.0 })]);
+    }
+}

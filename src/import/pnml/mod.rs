@@ -190,7 +190,7 @@ impl Reader<'_> {
         };
         let kind = arc_kind(arc)
             .one_of(&["normal", "inhibitor", "inhibition", "reset", "read", "test"].map(|kind| (kind, kind)))?;
-        let (place, transition, _) = self.draft.ends(&from, &to)?;
+        let (place, transition, from_place) = self.draft.ends(&from, &to)?;
         let own = &mut self.draft.transitions[transition];
         match kind {
             "reset" => {
@@ -216,6 +216,11 @@ impl Reader<'_> {
                     );
                     self.draft.warn(arc.span(), message, &hint);
                     count = Term::constant(1.0);
+                }
+                // PIPE enables nothing from an empty input place, even through a weight of 0.
+                if kind == "normal" && from_pipe && from_place && count.literal().is_none_or(|count| count < 1.0) {
+                    let held = self.draft.tokens(place).op(BinaryOp::AtLeast, Term::constant(1.0));
+                    self.draft.transitions[transition].guard(held);
                 }
                 self.draft.add_arc(&from, &to, count, kind != "normal")?;
             }
