@@ -93,7 +93,7 @@ fn execution_policies() {
     holds(&net("1", &slow, Some(&at_once), ""), "--by-weight", &[("mean(#B) at 3", 0.75)]);
     let urgent =
         properties(&[("distributionType", "DETERMINISTIC"), ("distributionParameters", "3"), ("priority", "1")]);
-    holds(&net("1", &urgent, Some(&fast), ""), "", &[(DONE, 3.0)]);
+    holds(&net("1", &urgent, Some(&fast), ""), "", &[("time_to(#A == 0)", 1.0)]).says("differ in priority");
 
     // `T` is inhibited from time 1 to time 2, and something else fires at 4.5.
     let pause = format!(

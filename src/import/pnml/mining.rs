@@ -6,9 +6,8 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::import::draft::Transition;
 use crate::import::term::{Term, literal};
 use crate::import::xml::{Element, Field};
-use crate::import::{Choices, Read, inexpressible, malformed};
+use crate::import::{Choices, Read, inexpressible};
 use crate::model::TransitionId;
-use crate::model::expr::Unary;
 use crate::syntax::tree::BinaryOp;
 
 const TOOL: &str = "StochasticPetriNet";
@@ -126,7 +125,7 @@ impl Reader<'_> {
             self.preselect(0.0);
             return Ok(());
         }
-        self.rank(&timed)?;
+        self.drop_priorities(&timed);
         match policy.unwrap_or(Policy::Race(None)) {
             Policy::Preselection => {
                 self.preselect(self.draft.transitions.iter().map(Transition::level).fold(0.0, f64::min) - 1.0)
@@ -136,32 +135,22 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Of the enabled timed transitions, only those of the highest priority take part.
-    fn rank(&mut self, timed: &[TransitionId]) -> Read<()> {
-        let levels: Vec<f64> = timed
-            .iter()
-            .map(|&id| self.draft.transitions[id].priority.take().and_then(|level| level.literal()).unwrap_or(0.0))
-            .collect();
-        let Some(odd) = levels.iter().position(|level| *level != levels[0]) else { return Ok(()) };
-        if timed.len() > 500 {
-            return Err(malformed(
-                self.draft.transitions[timed[odd]].span,
-                "priorities among more than 500 timed transitions are past the limit".into(),
-            ));
+    /// Timed transitions take part whatever their priorities.
+    fn drop_priorities(&mut self, timed: &[TransitionId]) {
+        let level = |id: TransitionId| self.draft.transitions[id].level();
+        if let Some(&odd) = timed.iter().find(|&&id| level(id) != level(timed[0])) {
+            let (first, odd) = (&self.draft.transitions[timed[0]], &self.draft.transitions[odd]);
+            let message = format!(
+                "the timed transitions `{}` and `{}` differ in priority, which is ignored",
+                first.name, odd.name
+            );
+            self.draft.warn(
+                odd.span,
+                message,
+                "priorities count only among immediates; to make one wait, add `when` or `unless`",
+            );
         }
-        let enabled =
-            |&id: &TransitionId| Term::join(BinaryOp::And, self.draft.conditions(&self.draft.transitions[id]));
-        let enabled: Vec<Term> = timed.iter().map(|id| enabled(id).unwrap_or(Term::boolean(true))).collect();
-        for (&id, level) in timed.iter().zip(&levels) {
-            let above = enabled.iter().zip(&levels).filter(|other| other.1 > level).map(|other| other.0.clone());
-            if let Some(any) = Term::join(BinaryOp::Or, above) {
-                self.draft.transitions[id]
-                    .doc
-                    .push("It waits while a timed transition of higher priority is enabled.".into());
-                self.draft.transitions[id].guard(any.unary(Unary::Not));
-            }
-        }
-        Ok(())
+        timed.iter().for_each(|&id| self.draft.transitions[id].priority = None);
     }
 
     fn race(&mut self, timed: &[TransitionId], memory: Option<&'static str>, assumed: bool) {
