@@ -76,7 +76,7 @@ fn prom_and_pm4py_read_the_same_numbers_differently() {
     }
     import(net("1", &mined("GAMMA", "2;1;3", "1"), None, ""), "--dialect prom").exits(1).says("3 parameters");
     import(net("1", &mined("GAMMA", "2;-1;3", "1"), None, ""), "--dialect pm4py").exits(1).says("below zero");
-    import(net("1", &mined("HISTOGRAM", "2;1;3", "1"), None, ""), "").exits(1).says("HISTOGRAM");
+    import(net("1", &mined("ARMA_SERIES", "2;1;3", "1"), None, ""), "").exits(1).says("ARMA_SERIES");
     import(net("1", &mined("NORMAL", "1;1", "1"), None, ""), "").exits(0).says("W001");
     holds(&fixture("order.pnml"), "", &[("mean(#done) at 600 min", 0.5)]);
 }
@@ -169,5 +169,19 @@ fn an_input_arc_of_pipe_needs_a_token_whatever_its_weight() {
         holds(&empty, "", &[("mean(#B) at 0", 0.0)]);
         let filled = empty.replace("<place id='C'/>", &format!("<place id='C'>{}</place>", pipe("initialMarking=2")));
         holds(&filled, "", &[("mean(#B) at 0", if weight == "Default,0" { 3.0 } else { 1.0 })]);
+    }
+}
+
+#[test]
+fn observed_durations_keep_their_mean() {
+    let with = |kind, durations: &str| net("1", &mined(kind, durations, "1"), None, "");
+    let values = [(DONE, 12.0), ("probability(#B == 1) at 11.5", 0.4)];
+    holds(&with("GAUSSIAN_KERNEL", "12;10;11;14;13"), "", &values).says("without ProM's smoothing");
+    holds(&with("HISTOGRAM", "1;1;1;100"), "", &[(DONE, 25.75)]);
+    holds(&with("HISTOGRAM", "7;7"), "", &[(DONE, 7.0)]);
+    let many: Vec<String> = (0..1000).map(|step| (f64::from(step) / 100.0).to_string()).collect();
+    holds(&with("LOGSPLINE", &many.join(";")), "", &[(DONE, 4.995)]);
+    for durations in ["", "1;-2"] {
+        import(with("HISTOGRAM", durations), "").exits(1).says("needs observed durations");
     }
 }

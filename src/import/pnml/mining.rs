@@ -1,16 +1,18 @@
 //! The stochastic nets of ProM and pm4py, which share their tags and disagree on what the numbers mean.
 
-use super::{Reader, extension};
+use super::{Reader, extension, observed};
 use crate::check::units::Unit;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::import::draft::Transition;
 use crate::import::term::{Term, literal};
 use crate::import::xml::{Element, Field};
-use crate::import::{Choices, Read, inexpressible};
+use crate::import::{Choices, Read, inexpressible, malformed};
 use crate::model::TransitionId;
 use crate::syntax::tree::BinaryOp;
 
 const TOOL: &str = "StochasticPetriNet";
+/// The distributions whose parameters are the observations themselves.
+const FROM_OBSERVATIONS: [&str; 4] = ["GAUSSIAN_KERNEL", "HISTOGRAM", "LOGSPLINE", "LOG_SPLINE"];
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Dialect {
@@ -59,6 +61,13 @@ fn delay(timing: Element, dialect: Option<Dialect>) -> Read<Option<String>> {
     };
     Ok(Some(match (kind.text.to_uppercase().as_str(), dialect, numbers.len()) {
         ("IMMEDIATE", ..) => return Ok(None),
+        (family, _, count) if FROM_OBSERVATIONS.contains(&family) => {
+            if count == 0 || numbers.iter().any(|duration| !(0.0..f64::INFINITY).contains(duration)) {
+                let message = format!("this {family} needs observed durations, each finite and none negative");
+                return Err(malformed(kind.span, message));
+            }
+            observed::delay(numbers)
+        }
         ("DETERMINISTIC", _, 1) => format!("deterministic({})", at(0)),
         ("NORMAL", _, 2) => format!("normal(mean: {}, sd: {})", at(0), at(1)),
         ("BETA", _, 2) => format!("beta(a: {}, b: {})", at(0), at(1)),
@@ -117,6 +126,18 @@ impl Reader<'_> {
             let own = &mut self.draft.transitions[id];
             (own.delay, own.priority, own.weight) =
                 (delay(timing, choices.dialect)?, Some(number("priority", 0.0)?), Some(number("weight", 1.0)?));
+            let is_smoothed = |kind: &Field| FROM_OBSERVATIONS.contains(&kind.text.to_uppercase().as_str());
+            if let Some(kind) = property(timing, "distributionType").filter(is_smoothed) {
+                let message = format!(
+                    "`{}` takes the observed durations of its {}, without ProM's smoothing",
+                    own.name, kind.text
+                );
+                self.draft.warn(
+                    kind.span,
+                    message,
+                    "their mean is kept; for the chance of a longer one, fit a distribution",
+                );
+            }
         }
         let timed: Vec<TransitionId> =
             mined.iter().map(|own| own.0).filter(|&id| self.draft.transitions[id].delay.is_some()).collect();

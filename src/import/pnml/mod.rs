@@ -2,6 +2,7 @@
 
 mod export;
 mod mining;
+mod observed;
 mod own;
 mod pipe;
 
