@@ -156,6 +156,10 @@ impl<'a> Element<'a> {
         self.0.attributes().find(|attribute| attribute.name() == name).map_or("", |found| found.value().trim())
     }
 
+    pub fn attribute_names(self) -> impl Iterator<Item = &'a str> {
+        self.0.attributes().map(|attribute| attribute.name())
+    }
+
     pub fn attribute_or(self, name: &str, default: &str) -> Field {
         self.attribute(name).unwrap_or_else(|| Field { text: default.into(), span: self.span() })
     }

@@ -185,3 +185,24 @@ fn observed_durations_keep_their_mean() {
         import(with("HISTOGRAM", durations), "").exits(1).says("needs observed durations");
     }
 }
+
+#[test]
+fn the_times_of_workflow_editors_are_kept_or_named() {
+    let tool = |name: &str, inside: &str| format!("<toolspecific tool='{name}' version='1'>{inside}</toolspecific>");
+    let woped = |time: i32, unit: u32| tool("WoPeD", &format!("<time>{time}</time><timeUnit>{unit}</timeUnit>"));
+    holds(&net("1", &woped(5, 1), None, ""), "", &[(DONE, 5.0)]).says("WoPeD's times are kept");
+    holds(&net("1", &woped(0, 1), None, ""), "", &[(DONE, 1.0)]).says("gives no timing");
+    import(net("1", &woped(5, 1), Some(&woped(5, 2)), ""), "").exits(0).says("WoPeD's timing, which mixes units");
+    import(net("1", &woped(5, 1), Some(""), ""), "").exits(0).says("no timing for 1 transition,");
+    import(net("1", &woped(-5, 1), None, ""), "").exits(1).says("not a duration");
+
+    let yasper = |sd: u32| {
+        let time = format!("<mean><text>4</text></mean><deviation><text>{sd}</text></deviation>");
+        net("1", &tool("Yasper", &format!("<processingTime>{time}</processingTime>")), None, "")
+    };
+    holds(&yasper(0), "", &[(DONE, 4.0), ("mean(#B) at 3.5", 0.0)]).says("Yasper's times are kept");
+    holds(&yasper(4), "", &[(DONE, 4.0), ("mean(#A) at 4", (-1f64).exp())]);
+
+    let unknown = import(net("1", &tool("Other", "<task><meanDelay>3</meanDelay></task>"), None, ""), "").exits(0);
+    assert!(!unknown.says("the timing from Other is left out").stdout.contains("no timing"));
+}

@@ -5,6 +5,7 @@ mod mining;
 mod observed;
 mod own;
 mod pipe;
+mod workflow;
 
 use std::collections::HashMap;
 
@@ -102,7 +103,7 @@ pub fn read(root: Element, choices: &Choices) -> Read<Draft> {
     }
     reader.capacities();
     reader.draft.limit_source_servers();
-    reader.placeholders(&untimed);
+    reader.tasks(&untimed)?;
     reader.mined(net, &mined, choices)?;
     extension(net, own::TOOL).map_or(Ok(()), |results| reader.own_results(results))?;
     reader.suggest_ending(
@@ -229,20 +230,24 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Gives each transition that has no timing a rate of its own.
-    fn placeholders(&mut self, untimed: &[TransitionId]) {
+    /// Gives each transition that has no timing a rate of its own. `unread` names timing that the file does hold.
+    fn placeholders(&mut self, untimed: &[TransitionId], unread: Option<String>) {
         let Some(&first) = untimed.first() else { return };
         for &id in untimed {
             let own = &mut self.draft.transitions[id];
             let rate = self.draft.names.invent(&format!("{}_rate", own.name));
             own.delay = Some(format!("exponential(rate: {rate})"));
-            let doc = vec!["PLACEHOLDER: the original gives no timing.".into()];
+            let why =
+                if unread.is_some() { "the original's timing is left out" } else { "the original gives no timing" };
+            let doc = vec![format!("PLACEHOLDER: {why}.")];
             self.draft.definitions.push(Item { text: format!("param {rate} = 1.0"), doc, span: own.span });
         }
-        let message = format!(
-            "the file gives no timing for {}, so each is exponential at a rate of 1 for now",
-            counted(untimed.len(), "transition")
-        );
+        let count = counted(untimed.len(), "transition");
+        let cause = match unread {
+            Some(timing) => format!("{timing} is left out of {count}"),
+            None => format!("the file gives no timing for {count}"),
+        };
+        let message = format!("{cause}, so each is exponential at a rate of 1 for now");
         let warning =
             Diagnostic::new(Code::Placeholder, message, self.draft.transitions[first].span, "the first of them");
         self.draft
