@@ -206,3 +206,30 @@ fn the_times_of_workflow_editors_are_kept_or_named() {
     let unknown = import(net("1", &tool("Other", "<task><meanDelay>3</meanDelay></task>"), None, ""), "").exits(0);
     assert!(!unknown.says("the timing from Other is left out").stdout.contains("no timing"));
 }
+
+#[test]
+fn a_net_of_dots_is_not_coloured() {
+    let sort = "<type><text>dot</text><structure><usersort declaration='dot'/></structure></type>";
+    let tapaal = format!(
+        "<pnml><declaration><structure><declarations><namedsort id='dot'><dot/></namedsort></declarations></structure></declaration>
+        <net id='n'>
+            <place id='A' initialMarking='7' invariant='&lt; inf'>{sort}</place><place id='B'>{sort}</place>
+            <transition id='T'/>
+            <arc source='A' target='T' type='timed' inscription='[0,inf)' weight='2'/>
+            <arc source='T' target='B' type='normal' inscription='1' weight='3'/>
+            <arc source='B' target='T' type='tapnInhibitor' inscription='[0,inf)' weight='4'/>
+        </net></pnml>"
+    );
+    let ends = [("steady(mean(#A))", 3.0), ("steady(mean(#B))", 6.0)];
+    holds(&tapaal, "", &ends);
+    let labelled = |text: &str| {
+        let marking = format!("><hlinitialMarking><text>{text}</text></hlinitialMarking>");
+        tapaal.replace("initialMarking='7' invariant='&lt; inf'>", &marking)
+    };
+    holds(&labelled("7'dot"), "", &ends);
+    import(labelled("dot.all"), "").exits(1).says("not a plain number of dots");
+    import(tapaal.replace("&lt; inf", "&lt;= 5"), "").exits(1).says("`<= 5` limits the age");
+    import(tapaal.replace("[0,inf)", "[2,3]"), "").exits(1).says("`[2,3]` limits the age");
+    import(tapaal.replace("<dot/>", "<cyclicenumeration/>"), "").exits(1).says("coloured");
+    import(tapaal.replace("id='T'", "id='T' distribution='normal'"), "").exits(0).says("`distribution` is left out");
+}

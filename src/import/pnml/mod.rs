@@ -1,5 +1,6 @@
 //! PNML: the structure that every dialect shares.
 
+mod dots;
 mod export;
 mod mining;
 mod observed;
@@ -23,6 +24,17 @@ use crate::syntax::tree::BinaryOp;
 
 const ANYWHERE: [&str; 4] = ["name", "graphics", "toolspecific", "tagged"];
 const COLOURED: [&str; 6] = ["declaration", "hlinitialMarking", "hlinscription", "condition", "variable", "color"];
+/// Each name for a kind of arc, and the kind. The last two are TAPAAL's.
+const ARC_KINDS: [(&str, &str); 8] = [
+    ("normal", "normal"),
+    ("inhibitor", "inhibitor"),
+    ("inhibition", "inhibition"),
+    ("reset", "reset"),
+    ("read", "read"),
+    ("test", "read"),
+    ("timed", "normal"),
+    ("tapnInhibitor", "inhibition"),
+];
 
 struct Reader<'a> {
     draft: Draft,
@@ -31,6 +43,8 @@ struct Reader<'a> {
     parts: Vec<Element<'a>>,
     places: Vec<Element<'a>>,
     transitions: Vec<Element<'a>>,
+    /// Whether the file has sorts, and all of them are `dot`.
+    only_dots: bool,
     /// The name of each reward in an exported net, by its id.
     rewards: HashMap<String, String>,
 }
@@ -58,14 +72,6 @@ fn gather<'a>(container: Element<'a>, parts: &mut Vec<Element<'a>>) {
     container.children().for_each(|child| if child.tag() == "page" { gather(child, parts) } else { parts.push(child) });
 }
 
-/// Refuses a node with any label but these.
-fn check_labels(node: Element, known: &[&str]) -> Read<()> {
-    match node.children().find(|child| COLOURED.contains(&child.tag()) || child.child("structure").is_some()) {
-        Some(_) => Err(coloured(node, &name(node))),
-        None => node.holds_only(&[&ANYWHERE, known].concat()),
-    }
-}
-
 pub fn read(root: Element, choices: &Choices) -> Read<Draft> {
     let containers: Vec<Element> = [root].into_iter().chain(root.all("module")).collect();
     let nets = containers.iter().flat_map(|container| container.all("net")).map(|net| (name(net), net));
@@ -75,15 +81,16 @@ pub fn read(root: Element, choices: &Choices) -> Read<Draft> {
     let nodes = parts.iter().filter(|part| matches!(part.tag(), "place" | "transition" | "definition"));
     let draft = Draft::new(format!("the PNML net \"{title}\""), nodes.map(|&node| name(node)));
     let (places, transitions, rewards) = Default::default();
-    let mut reader = Reader { draft, formulas: Formulas::new(Tool::Pipe), parts, places, transitions, rewards };
+    let only_dots = dots::only_dots(root);
+    let mut reader =
+        Reader { draft, formulas: Formulas::new(Tool::Pipe), parts, places, transitions, only_dots, rewards };
     reader.formulas.classes = pipe::token_classes(&reader.parts);
     reader.nodes()?;
     reader.references()?;
     reader.pipe_definitions()?;
     for (place, &node) in reader.places.iter().enumerate() {
-        if let Some(marking) =
-            pipe::linked(node, "markingDefinition", &reader.formulas).or(label(node, "initialMarking"))
-        {
+        let marking = pipe::linked(node, "markingDefinition", &reader.formulas).or(label(node, "initialMarking"));
+        if let Some(marking) = marking.or(dots::count(node, "initialMarking", "hlinitialMarking")?) {
             reader.draft.places[place].initial = reader.count(node, &marking)?;
         }
     }
@@ -114,16 +121,27 @@ pub fn read(root: Element, choices: &Choices) -> Read<Draft> {
 }
 
 impl Reader<'_> {
+    /// Refuses a node with any label but these.
+    fn check_labels(&self, node: Element, known: &[&str]) -> Read<()> {
+        dots::check_ageless(node)?;
+        let plain = if self.only_dots { &dots::LABELS[..] } else { &[] };
+        let has_colour = |child: Element| COLOURED.contains(&child.tag()) || child.child("structure").is_some();
+        if !self.only_dots && node.children().any(has_colour) {
+            return Err(coloured(node, &name(node)));
+        }
+        node.holds_only(&[&ANYWHERE, known, plain].concat())
+    }
+
     fn nodes(&mut self) -> Read<()> {
         for &node in &self.parts {
             match node.tag() {
                 "place" => {
-                    check_labels(node, &["initialMarking", "finalMarking", "capacity"])?;
+                    self.check_labels(node, &["initialMarking", "finalMarking", "capacity"])?;
                     self.draft.add_place(&node.required("id")?, &name(node), node.span())?;
                     self.places.push(node);
                 }
                 "transition" => {
-                    check_labels(node, &["orientation", "rate", "timed", "infiniteServer", "priority"])?;
+                    self.check_labels(node, &["orientation", "rate", "timed", "infiniteServer", "priority"])?;
                     if let Some(guard) = node.attribute("guard").filter(|guard| guard.text != "true") {
                         let message = format!("the guard of `{}` reads data", name(node));
                         return Err(super::inexpressible(
@@ -148,6 +166,7 @@ impl Reader<'_> {
                 | "stategroup"
                 | "finalmarkings" => {}
                 tag if ANYWHERE.contains(&tag) => {}
+                "declaration" if self.only_dots => {}
                 tag if COLOURED.contains(&tag) => return Err(coloured(node, "")),
                 _ => return Err(node.unknown()),
             }
@@ -182,16 +201,16 @@ impl Reader<'_> {
     }
 
     fn arc(&mut self, arc: Element, from_pipe: bool) -> Read<()> {
-        check_labels(arc, &["inscription", "type", "arctype", "arcpath"])?;
+        self.check_labels(arc, &["inscription", "type", "arctype", "arcpath"])?;
         let (from, to) = (arc.required("source")?, arc.required("target")?);
-        let mut count = match (extension(arc, own::TOOL).and_then(|own| own.child("tokens")), label(arc, "inscription"))
-        {
+        let bare = arc.attribute("inscription").filter(|inscription| inscription.number().is_ok());
+        let inscription = label(arc, "inscription").or(dots::count(arc, "weight", "hlinscription")?).or(bare);
+        let mut count = match (extension(arc, own::TOOL).and_then(|own| own.child("tokens")), inscription) {
             (Some(tokens), _) => self.own_term(tokens)?,
             (_, Some(inscription)) => self.count(arc, &inscription)?,
             _ => Term::constant(1.0),
         };
-        let kind = arc_kind(arc)
-            .one_of(&["normal", "inhibitor", "inhibition", "reset", "read", "test"].map(|kind| (kind, kind)))?;
+        let kind = arc_kind(arc).one_of(&ARC_KINDS)?;
         let (place, transition, from_place) = self.draft.ends(&from, &to)?;
         let own = &mut self.draft.transitions[transition];
         match kind {
@@ -201,7 +220,7 @@ impl Reader<'_> {
                 own.inputs.retain(|arc| arc.0 != place);
                 own.inputs.push((place, held));
             }
-            "read" | "test" => {
+            "read" => {
                 own.inputs.push((place, count.clone()));
                 own.outputs.push((place, count));
             }
