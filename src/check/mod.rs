@@ -7,6 +7,7 @@ mod call;
 mod csv;
 mod declare;
 mod delay;
+mod empirical;
 mod expression;
 mod imports;
 mod instance;

@@ -1,0 +1,56 @@
+//! Numbers with either decimal mark, and with grouped thousands.
+
+use super::{Problem, problem};
+
+pub fn is_number(cell: &str) -> bool {
+    number(cell, '.').or(number(cell, ',')).is_some()
+}
+
+/// The one decimal mark that every cell allows. `1,234` allows both.
+pub fn decimal_mark(cells: &[(u64, &str)], delimiter: u8) -> Result<char, Problem> {
+    let only = |mark: char, other: char| {
+        cells.iter().find(|(_, cell)| number(cell, mark).is_some() && number(cell, other).is_none())
+    };
+    match (only('.', ','), only(',', '.')) {
+        (Some(point), Some(comma)) => problem(
+            format!(
+                "row {} has a decimal point (`{}`) and row {} a decimal comma (`{}`)",
+                point.0, point.1, comma.0, comma.1
+            ),
+            "use one decimal mark throughout",
+        ),
+        (Some(_), None) => Ok('.'),
+        (None, Some(_)) => Ok(','),
+        (None, None) => {
+            // A point is a decimal point unless semicolons between the columns suggest otherwise.
+            let doubtful = |cell: &str| cell.contains(',') || cell.contains('.') && delimiter == b';';
+            match cells.iter().find(|(_, cell)| is_number(cell) && doubtful(cell)) {
+                Some((line, cell)) => problem(
+                    format!("in row {line}, `{cell}` could be a decimal or a number of thousands"),
+                    "name the decimal mark with `decimal: \".\"` or `decimal: \",\"`",
+                ),
+                None => Ok('.'),
+            }
+        }
+    }
+}
+
+/// A finite number with the given decimal mark, whose whole part may be grouped in threes.
+pub fn number(cell: &str, decimal: char) -> Option<f64> {
+    let cell = cell.replace('−', "-");
+    let unsigned = cell.strip_prefix(['-', '+']).unwrap_or(&cell);
+    let (whole, rest) = unsigned.split_at(unsigned.find([decimal, 'e', 'E']).unwrap_or(unsigned.len()));
+    let other = if decimal == '.' { ',' } else { '.' };
+    let groups: Vec<&str> = whole.split([other, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
+    let grouped = (1..=3).contains(&groups[0].len())
+        && !groups[0].starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3);
+    if groups.len() > 1 && !grouped
+        || rest.contains(other)
+        || !groups.concat().bytes().all(|byte| byte.is_ascii_digit())
+    {
+        return None;
+    }
+    let value: f64 = (groups.concat() + &rest.replace(',', ".")).parse().ok()?;
+    Some(if cell.starts_with('-') && value > 0.0 { -value } else { value }).filter(|value| value.is_finite())
+}

@@ -1,0 +1,120 @@
+//! Splits the text into rows, and finds the column.
+
+use super::number::{is_number, number};
+use super::{Problem, problem};
+use crate::diagnostic::{join_names, nearest};
+
+/// A row that is not empty: its number in the file, and its trimmed cells.
+pub type Row = (u64, Vec<String>);
+
+fn same_heading(cell: &str, name: &str) -> bool {
+    let words = |text: &str| text.split_whitespace().map(str::to_lowercase).collect::<Vec<_>>();
+    words(cell) == words(name)
+}
+
+/// Splits the text at the separator that suits it.
+pub fn split(text: &str, column: Option<&str>) -> (Vec<Row>, u8) {
+    // Excel can name the separator on a first line of its own.
+    let first = text.lines().next().unwrap_or_default().trim_matches('"');
+    if let Some(&[delimiter]) = first.strip_prefix("sep=").map(str::as_bytes) {
+        return (rows(text, delimiter).into_iter().skip(1).collect(), delimiter);
+    }
+    // A separator suits if it isolates the heading, and then if it splits the heading's row. A file with one
+    // column falls to the semicolon, which leaves decimal commas alone.
+    let suits = |(rows, _): &(Vec<Row>, u8)| match column {
+        Some(name) => rows
+            .iter()
+            .find(|row| row.1.iter().any(|cell| same_heading(cell, name)))
+            .map_or(0, |row| 2 + row.1.len().min(2)),
+        None => 0,
+    };
+    let width = |(rows, delimiter): &(Vec<Row>, u8)| {
+        let wordy = |row: &&Row| *delimiter != b',' || row.1.iter().any(|cell| number(cell, '.').is_none());
+        rows.iter().take(20).filter(wordy).map(|row| row.1.len()).filter(|&cells| cells > 1).count()
+    };
+    let candidates = [b',', b'|', b'\t', b';'].map(|delimiter| (rows(text, delimiter), delimiter));
+    let ranked = candidates
+        .into_iter()
+        .max_by_key(|candidate| (suits(candidate), if suits(candidate) == 3 { 0 } else { width(candidate) }));
+    ranked.unwrap_or_default()
+}
+
+fn rows(text: &str, delimiter: u8) -> Vec<Row> {
+    let mut reader =
+        ::csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
+    let (mut rows, mut counted, mut line) = (Vec::new(), 0, 1);
+    for record in reader.records().flatten() {
+        // The reader places a record at the first of the empty lines before it.
+        let at = record.position().map_or(counted, |position| position.byte() as usize);
+        let start = at + text[at..].bytes().take_while(|&byte| byte == b'\n').count();
+        line += text[counted..start].matches('\n').count() as u64;
+        counted = start;
+        let cells: Vec<String> = record
+            .iter()
+            .map(|cell| cell.trim_matches(|c: char| c.is_whitespace() || c == '"' || c == '\u{200b}').to_string())
+            .collect();
+        if cells.iter().any(|cell| !cell.is_empty())
+            && !(cells[0].starts_with("# ") && cells[1..].iter().all(String::is_empty))
+        {
+            rows.push((line, cells));
+        }
+    }
+    rows
+}
+
+/// The row and the position of the heading `name`.
+pub fn heading(rows: &[Row], name: &str) -> Result<(Option<usize>, usize), Problem> {
+    let matches = |row: &Row| (0..row.1.len()).filter(|&at| same_heading(&row.1[at], name)).collect::<Vec<_>>();
+    // A title can repeat the heading, so the last such row before any number is the one.
+    let above_data =
+        rows.iter().position(|row| row.1.iter().any(|cell| is_number(cell))).map_or(rows.len(), |first| first + 1);
+    let found = |row: &Row| !matches(row).is_empty();
+    if let Some(index) = rows[..above_data].iter().rposition(found).or_else(|| rows.iter().position(found)) {
+        return match matches(&rows[index])[..] {
+            [position] => Ok((Some(index), position)),
+            _ => problem(format!("row {} has two columns called `{name}`", rows[index].0), "rename one of them"),
+        };
+    }
+    let header = rows[..above_data].iter().rfind(|row| !row.1.iter().any(|cell| is_number(cell)));
+    let headings = || header.iter().flat_map(|row| &row.1).map(String::as_str).filter(|cell| !cell.is_empty()).take(20);
+    let hint = match nearest(name, headings()) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None if header.is_some() => format!("its columns are {}", join_names(headings(), "and")),
+        None => "it has no row of headings; add one, or leave `column:` out if it has one column".into(),
+    };
+    problem(format!("it has no column `{name}`"), hint)
+}
+
+pub fn only_column(rows: &[Row]) -> Result<(Option<usize>, usize), Problem> {
+    let filled = |row: &Row| (0..row.1.len()).filter(|&at| !row.1[at].is_empty()).collect::<Vec<_>>();
+    if let Some(row) = rows.iter().find(|row| filled(row).len() > 1) {
+        return problem(
+            format!("row {} has more than one column", row.0),
+            "say which holds the durations, as in `column: \"hours\"`",
+        );
+    }
+    // Titles and the heading come first. They start with no digit, so a mistyped first number is not taken for one.
+    let first = rows
+        .iter()
+        .position(|row| row.1[filled(row)[0]].starts_with(|c: char| c.is_ascii_digit() || "+-−.,".contains(c)));
+    let first = first.unwrap_or(rows.len());
+    if let [.., _, row] = &rows[..first]
+        && let cell = &row.1[filled(row)[0]]
+        && is_spoilt_number(cell)
+    {
+        return problem(
+            format!(
+                "row {} holds `{}`, which could be a heading or a spoilt number",
+                row.0,
+                cell.chars().take(40).collect::<String>()
+            ),
+            "correct that row; or, if it is the heading, name it with `column:`",
+        );
+    }
+    Ok((first.checked_sub(1), rows.get(first).map_or(0, |row| filled(row)[0])))
+}
+
+fn is_spoilt_number(cell: &str) -> bool {
+    let marks = ["nan", "na", "n/a", "null", "none", "inf", "infinity", "∞", "?", "missing", "unknown"];
+    cell.contains(char::is_numeric) || cell.starts_with('#') || marks.contains(&cell.to_lowercase().as_str())
+}
