@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use super::delay::{callee, forms_hint};
 use super::scope::ScopeId;
+use super::units::Unit;
 use super::value::Value;
 use super::{Checked, Checker, Invalid, csv};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::delay::DelayKind;
 use crate::model::dist::{Dist, Empirical};
 use crate::source::{Span, read_text};
-use crate::syntax::tree::{self, Argument};
+use crate::syntax::tree::{self, Argument, ExprKind};
 
 impl<'a> Checker<'a> {
     pub(super) fn empirical(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
@@ -19,7 +20,7 @@ impl<'a> Checker<'a> {
         {
             return self.observations(arguments, span, scope);
         }
-        let callee = callee("empirical", vec!["file", "column", "decimal"], span);
+        let callee = callee("empirical", vec!["file", "column", "decimal", "unit"], span);
         let (given, matched) = self.match_arguments(&callee, arguments, scope);
         matched?;
         let Some(file) = given[0] else { return self.missing_arguments(&callee, &["file"], scope).and(Err(Invalid)) };
@@ -40,6 +41,7 @@ impl<'a> Checker<'a> {
             }
             _ => None,
         };
+        let column_unit = given[3].map(|unit| self.column_unit(unit, scope)).transpose()?;
         let path = self.sources.file(span.file).path.parent().unwrap_or(Path::new("")).join(&*name);
         let contents = read_text(self.loader, &path).map_err(|why| {
             let diagnostic = Diagnostic::new(
@@ -51,8 +53,10 @@ impl<'a> Checker<'a> {
             self.report(scope, diagnostic.hint("the path is relative to the folder of the file that names it"))
         })?;
         self.spend(contents.len() / 64, scope, span)?;
-        let data = csv::durations(&contents, column.as_deref(), decimal).and_then(|durations| {
-            Empirical::new(durations).ok_or(csv::Problem {
+        let request = csv::Request { column: column.as_deref(), decimal, column_unit, model_unit: self.unit };
+        let data = csv::read(&contents, request).and_then(|observed| {
+            self.warn_of_data(&name, observed.warnings, span, scope);
+            Empirical::new(observed.durations).ok_or(csv::Problem {
                 cause: "it holds fewer than two different durations".into(),
                 hint: "for a delay that never varies, write `deterministic(d)`".into(),
             })
@@ -64,6 +68,33 @@ impl<'a> Checker<'a> {
                     Diagnostic::new(Code::Data, format!("cannot use `{name}`: {}", problem.cause), span, "read here");
                 self.fail(scope, diagnostic.hint(problem.hint))
             }
+        }
+    }
+
+    /// The value of `unit:`, with or without quotes.
+    fn column_unit(&mut self, expr: &'a tree::Expr, scope: ScopeId) -> Checked<&'static Unit> {
+        let bare = if let ExprKind::Path(path) = &expr.kind { path.plain() } else { None };
+        let text = match bare.filter(|name| self.find(&name.text, scope).is_none()) {
+            Some(name) => name.text.clone(),
+            None => match self.eval(expr, scope)? {
+                Value::Text(text) => text.to_string(),
+                other => return self.fail(scope, self.wrong_kind(&other, expr.span, "a unit such as `\"min\"`")),
+            },
+        };
+        let unit = match Unit::meant(&text) {
+            Some(unit) => unit,
+            None => self.unit_named(&tree::Name { text, span: expr.span }, scope)?,
+        };
+        self.own_unit(unit, expr.span, scope).and(Ok(unit))
+    }
+
+    /// One warning for all that is doubtful in a file, because the checker reports a code only once at each place.
+    fn warn_of_data(&mut self, file: &str, warnings: Vec<csv::Problem>, span: Span, scope: ScopeId) {
+        if !warnings.is_empty() {
+            let causes: Vec<&str> = warnings.iter().map(|warning| warning.cause.as_str()).collect();
+            let message = format!("in `{file}`, {}", causes.join("; "));
+            let diagnostic = Diagnostic::new(Code::DoubtfulData, message, span, "read here");
+            self.report(scope, warnings.iter().fold(diagnostic, |diagnostic, warning| diagnostic.hint(&warning.hint)));
         }
     }
 

@@ -10,6 +10,7 @@ use crate::numeric::exact::snap;
 use crate::numeric::short;
 use crate::source::Span;
 use crate::syntax::tree::{self, ItemKind};
+use crate::syntax::unit_meant;
 
 #[derive(Debug, PartialEq)]
 pub struct Unit {
@@ -28,7 +29,20 @@ pub static UNITS: [Unit; 7] = [
     Unit { name: "year", spellings: &["years"], milliseconds: 365.0 * 8.64e7 },
 ];
 
+pub static SECOND: &Unit = &UNITS[1];
+pub static MINUTE: &Unit = &UNITS[2];
+pub static HOUR: &Unit = &UNITS[3];
+
 impl Unit {
+    /// Like [`Self::named`], for any word that people use for a unit, such as `hrs`.
+    pub fn meant(word: &str) -> Option<&'static Self> {
+        unit_meant(word).and_then(Self::named)
+    }
+
+    pub fn is_shorter_than(&self, other: &Self) -> bool {
+        self.milliseconds < other.milliseconds
+    }
+
     pub fn named(name: &str) -> Option<&'static Self> {
         UNITS.iter().find(|unit| unit.name == name || unit.spellings.contains(&name))
     }
@@ -49,7 +63,7 @@ fn describe(dimension: i32) -> String {
 }
 
 impl<'a> Checker<'a> {
-    fn unit_named(&mut self, name: &tree::Name, scope: ScopeId) -> Checked<&'static Unit> {
+    pub(super) fn unit_named(&mut self, name: &tree::Name, scope: ScopeId) -> Checked<&'static Unit> {
         Unit::named(&name.text).ok_or_else(|| {
             let names = || UNITS.iter().map(|unit| unit.name);
             let diagnostic =
@@ -70,7 +84,7 @@ impl<'a> Checker<'a> {
                 .find_map(|item| if let ItemKind::Unit(name) = &item.kind { Some(name) } else { None });
             let Some(name) = declared else { continue };
             // Any unit will do to check the rest of a model whose own is mistyped.
-            let unit = self.unit_named(name, scope).unwrap_or(chosen.map_or(&UNITS[1], |chosen| chosen.0));
+            let unit = self.unit_named(name, scope).unwrap_or(chosen.map_or(SECOND, |chosen| chosen.0));
             let (first, span) = *chosen.get_or_insert((unit, name.span));
             if first != unit {
                 let diagnostic =
@@ -84,6 +98,22 @@ impl<'a> Checker<'a> {
         self.model.unit = self.unit.map(|unit| unit.name);
     }
 
+    /// The model's unit, which is needed to convert the `unit` written at `span`.
+    pub(super) fn own_unit(&mut self, unit: &Unit, span: Span, scope: ScopeId) -> Checked<&'static Unit> {
+        if let Some(own) = self.unit {
+            return Ok(own);
+        }
+        if self.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Units) || self.is_doubtful("unit", scope) {
+            return Err(Invalid);
+        }
+        let diagnostic =
+            Diagnostic::new(Code::Units, "the model has no unit of time", span, "this cannot be converted");
+        self.fail(
+            scope,
+            diagnostic.hint(format!("declare the unit that results are given in, as in `unit {};`", unit.name)),
+        )
+    }
+
     /// `2 h`, or `2 per h`, in the model's unit.
     pub(super) fn measured(
         &mut self,
@@ -94,19 +124,7 @@ impl<'a> Checker<'a> {
     ) -> Checked<Scalar> {
         let (number, unit) = (self.scalar(value, scope, Want::Number), self.unit_named(name, scope));
         let (number, unit) = (number?, unit?);
-        let Some(own) = self.unit else {
-            if self.diagnostics.iter().any(|diagnostic| diagnostic.code == Code::Units)
-                || self.is_doubtful("unit", scope)
-            {
-                return Err(Invalid);
-            }
-            let diagnostic =
-                Diagnostic::new(Code::Units, "the model has no unit of time", name.span, "this cannot be converted");
-            return self.fail(
-                scope,
-                diagnostic.hint(format!("declare the unit that results are given in, as in `unit {};`", unit.name)),
-            );
-        };
+        let own = self.own_unit(unit, name.span, scope)?;
         if let Some(dimension) = number.dimension.filter(|&dimension| dimension != 0 && !(per && dimension == 1)) {
             let diagnostic = Diagnostic::new(
                 Code::Units,

@@ -75,6 +75,7 @@ codes! {
     Unnormalised = "W008",
     Placeholder = "W009",
     Interpreted = "W010",
+    DoubtfulData = "W011",
 }
 
 impl Code {

@@ -84,7 +84,7 @@ pub fn complete(document: &Document, at: Span) -> Value {
         let mut labels: Vec<_> = own
             .chain(
                 built_in
-                    .chain(["column", "decimal"].into_iter().filter(|_| family == "empirical"))
+                    .chain(["column", "decimal", "unit"].into_iter().filter(|_| family == "empirical"))
                     .chain(["min", "max"].into_iter().filter(|_| family == "density"))
                     .map(|name| (name, "")),
             )

@@ -5,12 +5,14 @@ mod expression;
 mod format;
 mod items;
 mod scan;
+mod spelling;
 pub mod tree;
 
 use pest::Parser as _;
 use pest::iterators::Pair;
 
 pub use format::format;
+pub use spelling::unit_meant;
 
 use crate::diagnostic::Diagnostic;
 use crate::source::{FileId, Span};

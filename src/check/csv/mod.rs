@@ -1,65 +1,170 @@
 //! Reads one column of durations from CSV as spreadsheets save it. What could mean two things is refused.
 
+mod cell;
+mod heading;
 mod number;
+mod summary;
 mod table;
 
-use number::{decimal_mark, number};
-use table::{heading, only_column, split};
+use super::units::{HOUR, MINUTE, Unit};
+use crate::diagnostic::join;
+use cell::{Reading, Unreadable};
+use summary::Entry;
+use table::Row;
+
+/// The most rows that one message names, and the most characters that it quotes of a cell.
+const MAX_LISTED: usize = 5;
+const MAX_QUOTED: usize = 40;
 
 pub struct Problem {
     pub cause: String,
     pub hint: String,
 }
 
+/// What the model says about the file.
+#[derive(Clone, Copy, Default)]
+pub struct Request<'a> {
+    /// With no heading given, the file must have one column.
+    pub column: Option<&'a str>,
+    pub decimal: Option<char>,
+    pub column_unit: Option<&'static Unit>,
+    pub model_unit: Option<&'static Unit>,
+}
+
+pub struct Observed {
+    /// In the model's unit.
+    pub durations: Vec<f64>,
+    pub warnings: Vec<Problem>,
+}
+
 fn problem<T>(cause: impl Into<String>, hint: impl Into<String>) -> Result<T, Problem> {
     Err(Problem { cause: cause.into(), hint: hint.into() })
 }
 
-/// The numbers under the heading `column`. With no heading given, the file must have one column.
-pub fn durations(text: &str, column: Option<&str>, decimal: Option<char>) -> Result<Vec<f64>, Problem> {
-    let (rows, delimiter) = split(text, column);
-    let (header, position) = match column {
-        Some(name) => heading(&rows, name)?,
-        None => only_column(&rows)?,
-    };
-    let width = header.map_or(position + 1, |header| rows[header].1.len());
-    let mut cells = Vec::new();
-    for (line, row) in &rows[header.map_or(0, |header| header + 1)..] {
-        if row.len() > width && row[width..].iter().any(|cell| !cell.is_empty()) {
-            let cause = format!("row {line} has more cells than the heading");
-            return problem(
-                cause,
-                "put quotes around a cell that holds the separator, such as a number with a decimal comma",
-            );
-        }
-        // An empty cell is an observation that was not made.
-        cells.extend(row.get(position).filter(|cell| !cell.is_empty()).map(|cell| (*line, cell.as_str())));
-        if let Some(label) = row.first().filter(|label| position > 0 && is_summary(label)) {
-            return problem(format!("row {line} is a summary (`{label}`), not an observation"), "delete that row");
-        }
-    }
-    let decimal = decimal.map_or_else(|| decimal_mark(&cells, delimiter), Ok)?;
-    let read = |&(line, cell): &(u64, &str)| match number(cell, decimal) {
-        Some(value) if value >= 0.0 => Ok(value),
-        Some(_) => {
-            problem(format!("row {line} holds the negative duration `{cell}`"), "correct that row, or delete it")
-        }
-        None => problem(
-            format!("row {line} holds `{}`, which is not a number", cell.chars().take(40).collect::<String>()),
-            format!("each cell must be a plain number in the model's unit of time, such as `1{decimal}5`, or empty"),
-        ),
-    };
-    cells.iter().map(read).collect()
+fn clipped(cell: &str) -> String {
+    cell.chars().take(MAX_QUOTED).collect()
 }
 
-fn is_summary(label: &str) -> bool {
-    let label = label.trim_end_matches(':').to_lowercase();
-    ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"].contains(&label.as_str())
+/// "a is", "a and b are", or the first few and how many more there are.
+fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
+    let count = items.len();
+    let more = (count > MAX_LISTED).then(|| format!("{} more", count - MAX_LISTED));
+    format!("{} {}", join(items.take(MAX_LISTED).chain(more), "and"), if count == 1 { "is" } else { "are" })
+}
+
+pub fn read(text: &str, request: Request) -> Result<Observed, Problem> {
+    let (rows, delimiter) = table::split(text, request.column);
+    let (header, position) = match request.column {
+        Some(name) => table::heading(&rows, name)?,
+        None => table::only_column(&rows)?,
+    };
+    let body = &rows[header.map_or(0, |header| header + 1)..];
+    let width = header.map_or(position + 1, |header| rows[header].1.len());
+    if let Some((line, _)) = body.iter().find(|row| row.1.iter().skip(width).any(|cell| !cell.is_empty())) {
+        return problem(
+            format!("row {line} has more cells than the heading"),
+            "put quotes around a cell that holds the separator, such as a number with a decimal comma",
+        );
+    }
+    // An empty cell is an observation that was not made.
+    let filled = body.iter().filter(|row| row.1.get(position).is_some_and(|cell| !cell.is_empty()));
+    let (missing, mut filled): (Vec<&Row>, Vec<&Row>) = filled.partition(|row| cell::is_missing(&row.1[position]));
+    let mut title = header.and_then(|header| rows[header].1.get(position)).map_or("", String::as_str);
+    // The unit may have a row of its own, below the heading.
+    if filled.first().is_some_and(|row| Unit::meant(row.1[position].trim_matches(['(', ')', '[', ']'])).is_some()) {
+        title = &filled.remove(0).1[position];
+    }
+
+    let (mut numerals, mut has_plain) = (Vec::new(), false);
+    for (line, row) in &filled {
+        for part in cell::parts(&row[position]).unwrap_or_default() {
+            has_plain |= part.is_plain();
+            numerals.extend(part.numeral.split(':').map(|numeral| (*line, numeral)));
+        }
+    }
+    let decimal = request.decimal.map_or_else(|| number::decimal_mark(&numerals, delimiter), Ok)?;
+    let reading = request.reading(decimal, heading::unit(title));
+    let mut entries = Vec::new();
+    for row in filled {
+        let value = (!summary::is_labelled(row, position)).then(|| reading.duration(&row.1[position]));
+        let value = value.transpose().map_err(|why| refusal(why, row.0, &row.1[position], decimal))?;
+        entries.push(Entry { row, position, value });
+    }
+
+    let (durations, mut warnings) = summary::observations(&entries);
+    if !missing.is_empty() {
+        let rows = listed(missing.iter().map(|(line, row)| format!("row {line} (`{}`)", clipped(&row[position]))));
+        warnings.push(Problem {
+            cause: format!("{rows} skipped for want of a duration"),
+            hint:
+                "an empty cell is skipped without a warning; if long durations go missing most, results are too short"
+                    .into(),
+        });
+    }
+    warnings.extend(request.other_unit(title).filter(|_| has_plain));
+    Ok(Observed { durations, warnings })
+}
+
+impl Request<'_> {
+    fn reading(&self, decimal: char, heading_unit: Option<&'static Unit>) -> Reading {
+        // Spreadsheets take `2:30` for hours and minutes. Where times are short, only the column's own unit can tell.
+        let before_colon = match self.column_unit.or(heading_unit) {
+            Some(unit) => Some(if unit.is_shorter_than(HOUR) { MINUTE } else { HOUR }),
+            None => self.model_unit.filter(|unit| !unit.is_shorter_than(HOUR)).map(|_| HOUR),
+        };
+        Reading { decimal, target: self.model_unit.or(heading_unit), plain: self.column_unit, before_colon }
+    }
+
+    /// The warning for plain numbers that are taken to be in the model's unit, under a heading that names another.
+    fn other_unit(&self, title: &str) -> Option<Problem> {
+        let own = self.model_unit.filter(|_| self.column_unit.is_none())?;
+        let (named, hint) = match heading::unit(title) {
+            Some(unit) if unit == own => return None,
+            Some(unit) => (unit.name.into(), format!("add `unit: \"{}\"` to convert them", unit.name)),
+            None => (heading::foreign_unit(title)?, "convert them in the file".into()),
+        };
+        Some(Problem {
+            cause: format!(
+                "the heading `{}` names the unit `{named}`, but its numbers are read in `{}`",
+                clipped(title),
+                own.name
+            ),
+            hint: format!("{hint}; if the heading is wrong, add `unit: \"{}\"`", own.name),
+        })
+    }
+}
+
+fn refusal(why: Unreadable, line: u64, cell: &str, decimal: char) -> Problem {
+    let cell = clipped(cell);
+    let (cause, hint) = match why {
+        Unreadable::NoDuration => (
+            format!("`{cell}`, which is not a number"),
+            format!("each cell must be a duration such as `1{decimal}5`, `90 min` or `1:30`, or be empty"),
+        ),
+        Unreadable::Negative => (format!("the negative duration `{cell}`"), "correct that row, or delete it".into()),
+        Unreadable::NoTarget => (
+            format!("`{cell}`, and the model has no unit of time to convert it to"),
+            "declare the unit that results are given in, as in `unit h;`".into(),
+        ),
+        Unreadable::HoursOrMinutes => (
+            format!("`{cell}`, which could be hours and minutes, or minutes and seconds"),
+            "say which comes first, with `unit: \"h\"` or `unit: \"min\"`".into(),
+        ),
+        Unreadable::MinutesOrMonths => (
+            format!("`{cell}`, which could be minutes or months"),
+            "add `unit: \"min\"` for minutes; months must be converted to days in the file".into(),
+        ),
+    };
+    Problem { cause: format!("row {line} holds {cause}"), hint }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::durations;
+    use super::{Problem, Request, read};
+
+    fn durations(text: &str, column: Option<&str>, decimal: Option<char>) -> Result<Vec<f64>, Problem> {
+        read(text, Request { column, decimal, ..Request::default() }).map(|observed| observed.durations)
+    }
 
     #[test]
     fn spreadsheet_habits_give_the_same_numbers() {
@@ -85,7 +190,7 @@ mod tests {
 
     #[test]
     fn a_spoilt_first_number_is_not_taken_for_the_heading() {
-        for cell in ["n/a", "#DIV/0!", "about 1.5", "１.５"] {
+        for cell in ["inf", "#####", "about 1.5", "１.５"] {
             assert!(
                 durations(&format!("hours\n{cell}\n2\n4\n"), None, None)
                     .is_err_and(|problem| problem.cause.starts_with("row 2"))
@@ -101,7 +206,6 @@ mod tests {
             ("pump,hours\nA,1,5\n", "row 2 has more cells than the heading"),
             ("pump;hours\nA;1,234\nB;2\n", "in row 2, `1,234` could be a decimal or a number of thousands"),
             ("pump;hours\nA;1.5\nB;2,5\n", "row 2 has a decimal point (`1.5`) and row 3 a decimal comma (`2,5`)"),
-            ("pump,hours\nA,1\nTotal,1\n", "row 3 is a summary (`Total`), not an observation"),
             ("hours,hours\n1,2\n", "row 1 has two columns called `hours`"),
             ("pump,minutes\nA,1\n", "it has no column `hours`"),
         ];

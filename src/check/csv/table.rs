@@ -1,7 +1,7 @@
 //! Splits the text into rows, and finds the column.
 
-use super::number::{is_number, number};
-use super::{Problem, problem};
+use super::cell::{is_duration, is_missing};
+use super::{Problem, clipped, problem};
 use crate::diagnostic::{join_names, nearest};
 
 /// A row that is not empty: its number in the file, and its trimmed cells.
@@ -29,7 +29,7 @@ pub fn split(text: &str, column: Option<&str>) -> (Vec<Row>, u8) {
         None => 0,
     };
     let width = |(rows, delimiter): &(Vec<Row>, u8)| {
-        let wordy = |row: &&Row| *delimiter != b',' || row.1.iter().any(|cell| number(cell, '.').is_none());
+        let wordy = |row: &&Row| *delimiter != b',' || row.1.iter().any(|cell| !is_duration(cell));
         rows.iter().take(20).filter(wordy).map(|row| row.1.len()).filter(|&cells| cells > 1).count()
     };
     let candidates = [b',', b'|', b'\t', b';'].map(|delimiter| (rows(text, delimiter), delimiter));
@@ -67,7 +67,7 @@ pub fn heading(rows: &[Row], name: &str) -> Result<(Option<usize>, usize), Probl
     let matches = |row: &Row| (0..row.1.len()).filter(|&at| same_heading(&row.1[at], name)).collect::<Vec<_>>();
     // A title can repeat the heading, so the last such row before any number is the one.
     let above_data =
-        rows.iter().position(|row| row.1.iter().any(|cell| is_number(cell))).map_or(rows.len(), |first| first + 1);
+        rows.iter().position(|row| row.1.iter().any(|cell| is_duration(cell))).map_or(rows.len(), |first| first + 1);
     let found = |row: &Row| !matches(row).is_empty();
     if let Some(index) = rows[..above_data].iter().rposition(found).or_else(|| rows.iter().position(found)) {
         return match matches(&rows[index])[..] {
@@ -75,7 +75,7 @@ pub fn heading(rows: &[Row], name: &str) -> Result<(Option<usize>, usize), Probl
             _ => problem(format!("row {} has two columns called `{name}`", rows[index].0), "rename one of them"),
         };
     }
-    let header = rows[..above_data].iter().rfind(|row| !row.1.iter().any(|cell| is_number(cell)));
+    let header = rows[..above_data].iter().rfind(|row| !row.1.iter().any(|cell| is_duration(cell)));
     let headings = || header.iter().flat_map(|row| &row.1).map(String::as_str).filter(|cell| !cell.is_empty()).take(20);
     let hint = match nearest(name, headings()) {
         Some(near) => format!("did you mean `{near}`?"),
@@ -94,20 +94,17 @@ pub fn only_column(rows: &[Row]) -> Result<(Option<usize>, usize), Problem> {
         );
     }
     // Titles and the heading come first. They start with no digit, so a mistyped first number is not taken for one.
-    let first = rows
-        .iter()
-        .position(|row| row.1[filled(row)[0]].starts_with(|c: char| c.is_ascii_digit() || "+-−.,".contains(c)));
+    let is_datum = |cell: &str| {
+        cell.starts_with(|c: char| c.is_ascii_digit() || "+-−.,".contains(c)) || is_duration(cell) || is_missing(cell)
+    };
+    let first = rows.iter().position(|row| is_datum(&row.1[filled(row)[0]]));
     let first = first.unwrap_or(rows.len());
     if let [.., _, row] = &rows[..first]
         && let cell = &row.1[filled(row)[0]]
         && is_spoilt_number(cell)
     {
         return problem(
-            format!(
-                "row {} holds `{}`, which could be a heading or a spoilt number",
-                row.0,
-                cell.chars().take(40).collect::<String>()
-            ),
+            format!("row {} holds `{}`, which could be a heading or a spoilt number", row.0, clipped(cell)),
             "correct that row; or, if it is the heading, name it with `column:`",
         );
     }
@@ -115,6 +112,6 @@ pub fn only_column(rows: &[Row]) -> Result<(Option<usize>, usize), Problem> {
 }
 
 fn is_spoilt_number(cell: &str) -> bool {
-    let marks = ["nan", "na", "n/a", "null", "none", "inf", "infinity", "∞", "?", "missing", "unknown"];
+    let marks = ["inf", "infinity", "∞"];
     cell.contains(char::is_numeric) || cell.starts_with('#') || marks.contains(&cell.to_lowercase().as_str())
 }

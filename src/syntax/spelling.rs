@@ -1,0 +1,20 @@
+//! The words that people use for the units of time.
+
+/// Each unit's name in a model, and its other names in lower case: English first, then German, French and Spanish.
+/// `m` is left out, because it can be minutes or months.
+const SPELLINGS: [(&str, &str); 7] = [
+    ("ms", "msec msecs millis millisecond milliseconds millisekunden"),
+    ("s", "sec secs second seconds sek sekunde sekunden seconde secondes segundo segundos"),
+    ("min", "mins mn minute minutes minuten minuto minutos"),
+    ("h", "hr hrs hour hours stunde stunden heure heures hora horas"),
+    ("d", "day days tage jour jours dia dias día días"),
+    ("week", "wk wks weeks woche wochen semaine semaines semana semanas"),
+    ("year", "yr yrs years jahr jahre année années año años"),
+];
+
+/// The name of the unit that a word stands for. Case counts only in a single letter.
+pub fn unit_meant(word: &str) -> Option<&'static str> {
+    let word = if word.len() > 1 { word.to_lowercase() } else { word.into() };
+    let found = SPELLINGS.iter().find(|(name, others)| *name == word || others.split(' ').any(|other| other == word));
+    found.map(|(name, _)| *name)
+}
