@@ -14,6 +14,7 @@ mod import;
 mod limits;
 mod lowering;
 mod lsp;
+mod observed;
 mod outputs;
 mod phases;
 mod pictures;

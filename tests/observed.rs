@@ -65,14 +65,30 @@ fn a_missing_value_is_skipped_with_a_warning() {
 #[test]
 fn durations_are_converted() {
     let spellings = [
-        "2:30", "02:30:00", "150 min", "150min", "150m", "2.5 Hrs.", "2,5 h", "2 h 30 min", "2h30", "2h 30m",
-        "2 hours and 30 minutes", "9e3 s", "150:00 min", "0 days 02:30:00", "PT2H30M", "P0DT150M",
+        "2:30",
+        "02:30:00",
+        "150 min",
+        "150min",
+        "150m",
+        "2.5 Hrs.",
+        "2,5 h",
+        "2 h 30 min",
+        "2h30",
+        "2h 30m",
+        "2 hours and 30 minutes",
+        "9e3 s",
+        "150:00 min",
+        "0 days 02:30:00",
+        "PT2H30M",
+        "P0DT150M",
     ];
     for cell in spellings {
         assert_eq!(gives(in_hours(&format!("A,\"{cell}\"\nB,1\n")), "1, 2.5").stderr, "", "{cell}");
         gives(read("h", "", &format!("{cell}\n1\n")), "1, 2.5");
     }
-    for cell in ["2:75", "2:3", "2:30 PM", "30 min 2 h", "2 months", "P1M", "1:2:3:4", "2024-01-05 02:30", "-5 min", "-0:30"] {
+    for cell in
+        ["2:75", "2:3", "2:30 PM", "30 min 2 h", "2 months", "P1M", "1:2:3:4", "2024-01-05 02:30", "-5 min", "-0:30"]
+    {
         in_hours(&format!("A,{cell}\n{ROWS}")).exits(1).says("row 2 holds");
     }
 }
