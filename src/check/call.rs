@@ -79,7 +79,11 @@ impl<'a> Checker<'a> {
         };
         let diagnostic =
             Diagnostic::new(Code::UnknownName, format!("unknown function `{}`", name.text), name.span, "not declared");
-        self.report(scope, diagnostic.hint(format!("did you mean `{ours}`?")).fix(name.span, ours))
+        let diagnostic = match ours {
+            "ln" => diagnostic.hint("the natural logarithm is `ln(x)`, and that to base 10 is `ln(x) / ln(10)`"),
+            _ => diagnostic.hint(format!("did you mean `{ours}`?")).fix(name.span, ours),
+        };
+        self.report(scope, diagnostic)
     }
 
     fn call_let(&mut self, entry: EntryId, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<Value> {

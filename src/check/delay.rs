@@ -13,6 +13,7 @@ use crate::model::dist::Dist;
 use crate::model::expr::Expr;
 use crate::numeric::rough;
 use crate::source::Span;
+use crate::syntax::numerals;
 use crate::syntax::tree::{self, Argument};
 
 pub const FAMILIES: [&str; 17] = [
@@ -165,8 +166,13 @@ impl<'a> Checker<'a> {
                 span,
                 "this could be read in more than one way",
             );
-            if !labels.is_empty() && self.sources.text(span).starts_with(|c: char| c.is_ascii_digit()) {
-                diagnostic = diagnostic.hint("a decimal comma `,` is written `.`, as in `0.5`");
+            let offset = (span.start - callee.span.start) as usize;
+            if let Some(advice) =
+                numerals::separators(self.sources.text(callee.span), offset).filter(|_| !labels.is_empty())
+            {
+                // While a name is missing, what follows the comma may be that argument.
+                let is_complete = form.parameters.iter().all(|parameter| labels.contains(&parameter.name));
+                diagnostic = if is_complete { advice } else { advice.without_fix() }.add_to(diagnostic, callee.span);
             }
             return self.fail(scope, diagnostic.hint(callee.hint));
         }

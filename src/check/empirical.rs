@@ -83,7 +83,12 @@ impl<'a> Checker<'a> {
         };
         let unit = match Unit::meant(&text) {
             Some(unit) => unit,
-            None => self.unit_named(&tree::Name { text, span: expr.span }, scope)?,
+            None => {
+                // A fix replaces the word, and leaves any quotes around it.
+                let quotes = u32::from(matches!(expr.kind, ExprKind::Text(_)) && !text.is_empty());
+                let span = Span { start: expr.span.start + quotes, end: expr.span.end - quotes, ..expr.span };
+                self.unit_named(&tree::Name { text, span }, scope)?
+            }
         };
         self.own_unit(unit, expr.span, scope).and(Ok(unit))
     }

@@ -74,6 +74,9 @@ impl<'a> Checker<'a> {
             return self.fail(scope, diagnostic.hint("write `a < b and b < c`"));
         }
         let first = self.eval(left, scope);
+        if let Some(diagnostic) = self.unit_slip(op, left, right, scope) {
+            return self.fail(scope, diagnostic);
+        }
         let is_condition = matches!(first, Ok(Value::Scalar(Scalar { ty: Type::Bool, .. })));
         let want = match op {
             BinaryOp::And | BinaryOp::Or => Want::Condition,

@@ -5,6 +5,7 @@ use super::value::{Scalar, Type, Value, Want};
 use super::{Checked, Checker, Invalid};
 use crate::diagnostic::{Code, Diagnostic, counted, join_names};
 use crate::source::Span;
+use crate::syntax::numerals;
 use crate::syntax::tree::{self, Argument};
 
 /// How deeply instances may nest.
@@ -41,9 +42,15 @@ impl<'a> Checker<'a> {
                         arguments.len()
                     );
                     let mut diagnostic = error(message, value.span, "one too many");
-                    let digits = |pair: &[u8]| pair[0].is_ascii_digit() && pair[1] == b',' && pair[2].is_ascii_digit();
-                    if self.sources.text(callee.span).as_bytes().windows(3).any(digits) {
-                        diagnostic = diagnostic.hint("a decimal comma `,` is written `.`, as in `0.5`");
+                    let offset = |argument: &Argument| argument.span().start.checked_sub(callee.span.start);
+                    let text = self.sources.text(callee.span);
+                    let starts =
+                        arguments.iter().filter_map(offset).map(|at| at as usize).filter(|&at| at < text.len());
+                    let mut advice = starts.filter_map(|at| numerals::separators(text, at));
+                    // With two parameters, `1,000` may be two arguments as well as one.
+                    if let Some(first) = advice.next() {
+                        diagnostic = if matched.len() == 1 { first } else { first.without_fix() }
+                            .add_to(diagnostic, callee.span);
                     }
                     return (matched, self.fail(scope, diagnostic.hint(&callee.hint)));
                 }

@@ -16,6 +16,7 @@ mod phases;
 mod scope;
 pub mod stdlib;
 mod transition;
+mod unit_slips;
 pub mod units;
 mod value;
 

@@ -8,6 +8,7 @@ use crate::diagnostic::{Code, Diagnostic, join_names};
 use crate::model::{PlaceId, TransitionId};
 use crate::source::Span;
 use crate::syntax::tree::{self, Name};
+use crate::syntax::unit_meant;
 
 pub type ScopeId = usize;
 pub type EntryId = usize;
@@ -178,6 +179,9 @@ impl<'a> Checker<'a> {
         } else if diagnostic.hints.is_empty() {
             diagnostic = diagnostic.hint(match (noun, text) {
                 ("name", "age") => "`age` has a meaning only inside `hazard(...)`".to_string(),
+                ("name", _) if let Some(unit) = unit_meant(text) => {
+                    format!("a unit of time follows a number: `2 {unit}` is a duration, and `2 per {unit}` a rate")
+                }
                 ("name", _) => format!("declare it, as in `param {text} = 1;`"),
                 ("place", _) => format!("declare it with `place {text};`"),
                 ("function", _) => format!("the built-in ones are {}", builtins.join(", ")),

@@ -4,7 +4,7 @@ use super::expression::Operand;
 use super::scope::ScopeId;
 use super::value::{Scalar, Type, Want};
 use super::{Checked, Checker, Files, Invalid};
-use crate::diagnostic::{Code, Diagnostic, join_names};
+use crate::diagnostic::{Code, Diagnostic, join_names, nearest};
 use crate::model::expr::{Binary, Expr};
 use crate::numeric::exact::snap;
 use crate::numeric::short;
@@ -69,7 +69,14 @@ impl<'a> Checker<'a> {
             let diagnostic =
                 Diagnostic::new(Code::Units, format!("unknown unit `{}`", name.text), name.span, "not a unit of time");
             let hint = format!("the units are {}", join_names(names(), "and"));
-            self.report(scope, diagnostic.suggest(name.span, &name.text, names()).hint(hint))
+            // Short names lie close together, so the nearest to `us` or `mo` would be another length of time.
+            let long = UNITS.iter().flat_map(|unit| unit.spellings.iter().copied().chain([unit.name]));
+            let typo = || nearest(&name.text, long.filter(|long| long.len() > 3 && name.text.len() > 3));
+            let diagnostic = match unit_meant(&name.text).or_else(typo) {
+                Some(meant) => diagnostic.hint(format!("did you mean `{meant}`?")).fix(name.span, meant),
+                None => diagnostic,
+            };
+            self.report(scope, diagnostic.hint(hint))
         })
     }
 

@@ -4,7 +4,7 @@ use pest::Parser as _;
 use pest::error::{Error, ErrorVariant, InputLocation};
 
 use super::tree::{Item, ItemKind, Name};
-use super::{Builder, CLAUSES, DECLARATIONS, Grammar, RESERVED, Rule};
+use super::{Builder, CLAUSES, DECLARATIONS, Grammar, RESERVED, Rule, numerals};
 use crate::diagnostic::{Code, Diagnostic, join, join_names, nearest};
 use crate::source::Span;
 
@@ -91,35 +91,44 @@ impl Builder<'_> {
             Some((last, _)) if found.is_empty() => self.range(last, before),
             _ => self.range(at, at + found.len()),
         };
-        if let Some(diagnostic) = stray_character(found, span) {
-            return diagnostic;
+        let onward = self.range(start, self.text.len());
+        let numeral = numerals::advice(&self.text[start..], offset);
+        if let Some(diagnostic) = self.stray_character(at) {
+            return match numeral {
+                Some(advice) => {
+                    let message = format!("`{found}` (U+{:04X}) is not how models write a number", code_point(found));
+                    advice.add_to(Diagnostic::new(Code::ForeignCharacter, message, span, "in this number"), onward)
+                }
+                None => diagnostic,
+            };
         }
         if at == start && !expected.contains(&Rule::expr) && !expected.contains(&Rule::lone_expr) {
             return no_declaration(found, span);
         }
-        let near_clause = expected.contains(&Rule::kw_immediate) && nearest(found, CLAUSES).is_some();
-        if expected.contains(&Rule::semicolon) && self.text[before..at].contains('\n') && !near_clause {
+        let near_clause = expected.contains(&Rule::kw_immediate)
+            && (nearest(found, CLAUSES).is_some() || matches!(found, "if" | "guard"));
+        if numeral.is_none()
+            && expected.contains(&Rule::semicolon)
+            && self.text[before..at].contains('\n')
+            && !near_clause
+        {
             return self.missing_semicolon(before);
         }
         let wanted = expectation(expected);
         let shown = if found.is_empty() { "the end of the text".to_string() } else { format!("`{found}`") };
         let label = if found.is_empty() { "the text ends here".to_string() } else { format!("expected {wanted}") };
         let diagnostic = Diagnostic::new(Code::Syntax, format!("expected {wanted}, found {shown}"), span, label);
-        self.advise(diagnostic, start, at, expected)
+        match numeral {
+            Some(advice) => advice.add_to(diagnostic, onward),
+            None => self.advise(diagnostic, start, at, expected),
+        }
     }
 
     fn advise(&self, diagnostic: Diagnostic, start: usize, at: usize, expected: &[Rule]) -> Diagnostic {
         let (span, before) = (diagnostic.span(), self.text[start..at].trim_end());
         let (found, wants) = (token_at(&self.text[at..]), |rule| expected.contains(&rule));
         let digit = |c: char| c.is_ascii_digit();
-        let decimal_comma = |comma: usize| {
-            self.text[comma..].strip_prefix(',').is_some_and(|rest| rest.starts_with(digit))
-                && self.text[..comma].ends_with(digit)
-        };
-        let previous = self.text[..at].char_indices().next_back().map_or(0, |(at, _)| at);
-        if let Some(comma) = [at, previous].into_iter().find(|&comma| decimal_comma(comma)) {
-            diagnostic.hint("a decimal comma `,` is written `.`, as in `0.5`").fix(self.range(comma, comma + 1), ".")
-        } else if wants(Rule::side) && (found == "->" || found.starts_with(digit)) {
+        if wants(Rule::side) && (found == "->" || found.starts_with(digit)) {
             diagnostic.hint("write `none` for a side with no arcs, and `2 * Place` for two tokens")
         } else if wants(Rule::kw_immediate) && CLAUSES.iter().any(|clause| before.ends_with(&format!("-> {clause}"))) {
             diagnostic.hint("write `none` after `->` when the transition puts no tokens anywhere")
@@ -153,9 +162,39 @@ impl Builder<'_> {
         }
         end
     }
+
+    /// The diagnostic for a character at byte `at` that has no place in a model.
+    fn stray_character(&self, at: usize) -> Option<Diagnostic> {
+        // In `1e−2` the parser stops at the `e`, and the cause comes after it.
+        let exponent =
+            self.text[at..].strip_prefix(['e', 'E']).filter(|rest| rest.starts_with(['−', '–', '—', '‐', '‑', '‒']));
+        let at = at + usize::from(exponent.is_some() && self.text[..at].ends_with(|c: char| c.is_ascii_digit()));
+        let found = token_at(&self.text[at..]);
+        let mut diagnostic = foreign_character(found, self.range(at, at + found.len()))?;
+        if let Some(fix) = &mut diagnostic.fix {
+            fix.replacement = self.set_apart(fix.span, &fix.replacement);
+        }
+        Some(diagnostic)
+    }
+
+    /// The replacement for `span`, with the blanks that keep a word from running into its neighbours.
+    pub(super) fn set_apart(&self, span: Span, replacement: &str) -> String {
+        let word = replacement.trim();
+        let touches = |neighbour: Option<char>| {
+            word.starts_with(char::is_alphabetic) && neighbour.is_some_and(|c| !c.is_whitespace())
+        };
+        let before = self.text[..span.start as usize].chars().next_back().filter(|c| *c != '(');
+        let after = self.text[span.end as usize..].chars().next();
+        let blank = |neighbour| if touches(neighbour) { " " } else { "" };
+        format!("{}{word}{}", blank(before), blank(after))
+    }
 }
 
-fn stray_character(found: &str, span: Span) -> Option<Diagnostic> {
+fn code_point(found: &str) -> u32 {
+    found.chars().next().map_or(0, u32::from)
+}
+
+fn foreign_character(found: &str, span: Span) -> Option<Diagnostic> {
     let character = found.chars().next()?;
     if found == "\"" {
         let diagnostic = Diagnostic::new(Code::Unclosed, "this text never ends", span, "it starts here");
@@ -170,6 +209,9 @@ fn stray_character(found: &str, span: Span) -> Option<Diagnostic> {
         let message = format!("`{character}` is {name} (U+{point:04X}), which models do not use");
         let diagnostic =
             Diagnostic::new(Code::ForeignCharacter, message, span, format!("this should be `{}`", plain.trim()));
+        if character == '…' {
+            return Some(diagnostic.hint("write `a..=b` to include `b`, or `a..b` to leave it out"));
+        }
         return Some(diagnostic.hint(format!("replace it with `{}`", plain.trim())).fix(span, plain));
     }
     (!character.is_ascii_graphic() && !character.is_alphabetic()).then(|| {

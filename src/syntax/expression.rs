@@ -123,7 +123,7 @@ impl Builder<'_> {
         let (span, word) = (self.span(pair), ours.trim());
         let message = format!("`{}` is not an operator in this language", pair.as_str());
         let diagnostic = Diagnostic::new(Code::ForeignOperator, message, span, format!("this should be `{word}`"));
-        self.diagnostics.push(diagnostic.hint(format!("write `{word}`")).fix(span, ours));
+        self.diagnostics.push(diagnostic.hint(format!("write `{word}`")).fix(span, self.set_apart(span, word)));
     }
 
     fn single_equals(&mut self, span: Span) {

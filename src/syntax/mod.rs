@@ -4,6 +4,7 @@ mod errors;
 mod expression;
 mod format;
 mod items;
+pub mod numerals;
 mod scan;
 mod spelling;
 pub mod tree;
