@@ -110,7 +110,9 @@ fn durations_keep_their_length() {
 #[test]
 fn rates_keep_their_size() {
     let rate = |rate: &str| after(&format!("exponential(rate: {rate})"));
-    for written in ["0.5/min", "0.5 / minute", "1/2/min", "720/d", "0.5 min⁻¹", "0.5 min^-1", "0.5 per mins", "30 per hr"] {
+    for written in
+        ["0.5/min", "0.5 / minute", "1/2/min", "720/d", "0.5 min⁻¹", "0.5 min^-1", "0.5 per mins", "30 per hr"]
+    {
         means(&rate(written), &rate("30"));
     }
 }
