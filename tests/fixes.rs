@@ -164,3 +164,25 @@ fn a_unit_is_never_to_be_declared() {
         }
     }
 }
+
+#[test]
+fn a_queue_that_lacks_servers_is_told_so() {
+    let run = |service: &str| {
+        let arrivals = "place Queue; transition Arrive: none -> Queue after exponential(rate: 2);";
+        spn_on(
+            &format!("{arrivals} {service} measure busy = steady(probability(#Queue > 0));"),
+            "run model.spn --max-time 0",
+        )
+    };
+    let direct = "transition Serve: Queue -> none after exponential(rate: 1)";
+    run(&format!("{direct};")).exits(1).says("`Serve` serves one token at a time");
+    run(&format!("{direct} servers 3;")).exits(0);
+    let pool = |clerks: u32| {
+        format!(
+            "place Idle = {clerks}, Busy; transition Start: Queue, Idle -> Busy immediate;
+            transition Finish: Busy -> Idle after exponential(rate: 1);"
+        )
+    };
+    run(&pool(3)).exits(1).says("`Finish` serves one token at a time");
+    assert!(!run(&pool(1)).exits(1).says("E405").stderr.contains("servers"));
+}

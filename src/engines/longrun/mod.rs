@@ -5,6 +5,7 @@
 //! grows until the cut no longer matters.
 
 mod iterate;
+mod servers;
 pub mod system;
 
 use super::Solver;
@@ -173,8 +174,10 @@ pub fn no_limit(program: &Program, message: String) -> Diagnostic {
 }
 
 fn unbounded(program: &Program, place: usize, tokens: u32) -> Fault {
+    let more_servers = servers::hint(program, place);
     let place = &program.model.places[place];
-    let fault = no_limit(program, format!("the net has no long-run limit: `{}` grows without bound", place.name));
+    let mut fault = no_limit(program, format!("the net has no long-run limit: `{}` grows without bound", place.name));
+    fault.hints.extend(more_servers);
     let hint = "tokens arrive at least as fast as they leave: bound the place with `unless`, or measure over time";
     Box::new(fault.label(place.span, format!("still filling at {tokens} tokens")).hint(hint))
 }
