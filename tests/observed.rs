@@ -29,6 +29,8 @@ fn a_summary_is_skipped_whatever_its_label() {
         ",16.75",
         "Razem,16.75",
         "Razem,16.8",
+        "Total this year,19",
+        ",19",
         "Total:,five repairs",
         "All pumps,16:45",
         "Average of all,3.35",
@@ -116,4 +118,14 @@ fn a_column_may_have_its_own_unit() {
     gives(read("d", "", "life in months\n6\n9\n"), "6, 9").says("`months`");
     read("", ", unit: \"min\"", file).exits(1).says("the model has no unit of time");
     read("h", ", unit: \"moons\"", file).exits(1).says("unknown unit `moons`");
+}
+
+#[test]
+fn a_comma_inside_a_written_duration_draws_a_warning() {
+    let check = |durations: &str| {
+        let model = format!("place Down = 1; transition Fix: Down -> none after empirical({durations});");
+        Folder::with(model).spn("check model.spn").exits(0)
+    };
+    check("900, 1,000, 2,500").says("W011").says("`1000`");
+    assert!(!check("1,0,0.5,250").stderr.contains("Warning"));
 }

@@ -12,6 +12,7 @@ use crate::diagnostic::{Code, Diagnostic};
 use crate::model::delay::DelayKind;
 use crate::model::dist::{Dist, Empirical};
 use crate::source::{Span, read_text};
+use crate::syntax::numerals;
 use crate::syntax::tree::{self, Argument, ExprKind};
 
 impl<'a> Checker<'a> {
@@ -114,6 +115,18 @@ impl<'a> Checker<'a> {
             ),
         };
         let durations: Vec<_> = arguments.iter().map(duration).collect();
+        // No duration starts like `000` or `05`, so the comma before it was meant as part of a number.
+        let is_padded =
+            |argument: &&Argument| matches!(self.sources.text(argument.span()).as_bytes(), [b'0', b'0'..=b'9', ..]);
+        let joined = arguments.iter().filter(is_padded).find_map(|argument| {
+            let advice = numerals::separators(self.sources.text(span), (argument.span().start - span.start) as usize)?;
+            let message = "a comma inside a number splits it into two durations";
+            let diagnostic = Diagnostic::new(Code::DoubtfulData, message, argument.span(), "this is read on its own");
+            Some(advice.without_fix().add_to(diagnostic, span))
+        });
+        if let Some(warning) = joined {
+            self.report(scope, warning);
+        }
         match Empirical::new(durations.into_iter().collect::<Checked<_>>()?) {
             Some(data) => Ok(DelayKind::Constant(Dist::Empirical(Arc::new(data)))),
             None => {

@@ -34,7 +34,7 @@ const ROUNDING: f64 = 0.01;
 const EXACT: f64 = 1e-9;
 /// With nothing else to mark a row, it must sum this many others exactly: 1, 2, 3 is too likely to be chance.
 const FEWEST_EXACT: usize = 3;
-/// Or this many to within rounding. For exponential durations, that happens by chance in 1 file in 600.
+/// Or this many to within rounding. For exponential durations, a row does so by chance about 1 time in 600.
 const FEWEST_ROUNDED: usize = 5;
 
 /// A row whose cell in the column is filled.
@@ -88,6 +88,13 @@ impl Entry<'_> {
         others >= FEWEST_EXACT && self.is_near(sum, EXACT) || others >= FEWEST_ROUNDED && self.is_near(sum, ROUNDING)
     }
 
+    /// Whether it looks like a total and exceeds the sum, as when some of what it adds up is missing from the file.
+    fn is_larger_total(&self, others: &[&Entry], sum: f64) -> bool {
+        others.len() >= FEWEST_EXACT
+            && self.value > Some(sum)
+            && (self.mentions(&SUMMARIES) || self.lacks_a_label(others))
+    }
+
     fn describe(&self) -> String {
         format!("row {} (`{}`)", self.row.0, super::clipped(&self.row.1[self.position]))
     }
@@ -109,7 +116,7 @@ pub fn observations(entries: &[Entry]) -> (Vec<f64>, Vec<Problem>) {
         let follows_summary = !skipped.is_empty() && !kept.is_empty() && group_start == kept.len();
         let is_summary = entry.is_marked_summary(&kept, total)
             || entry.is_marked_summary(&kept[group_start..], group_total)
-            || index + 1 >= footer_start && entry.is_total(kept.len(), total)
+            || index + 1 >= footer_start && (entry.is_total(kept.len(), total) || entry.is_larger_total(&kept, total))
             || index >= footer_start && follows_summary;
         match entry.value.filter(|_| !is_summary) {
             Some(value) => {
