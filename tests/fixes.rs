@@ -82,6 +82,8 @@ fn numbers_keep_their_value() {
         ("2 × 10³", "2000"),
         ("3*2⁻² h", "0.75"),
         ("2**3", "8"),
+        ("2·10²", "200"),
+        ("25E–2", "0.25"),
     ];
     cases.iter().for_each(|(written, meant)| means(&valued(written), &valued(meant)));
     means(&after("exponential(mean: 10,000 h)"), &after("exponential(mean: 10000)"));
@@ -110,9 +112,17 @@ fn durations_keep_their_length() {
 #[test]
 fn rates_keep_their_size() {
     let rate = |rate: &str| after(&format!("exponential(rate: {rate})"));
-    for written in
-        ["0.5/min", "0.5 / minute", "1/2/min", "720/d", "0.5 min⁻¹", "0.5 min^-1", "0.5 per mins", "30 per hr"]
-    {
+    for written in [
+        "0.5/min",
+        "0.5 / minute",
+        "1/2/min",
+        "720/d",
+        "0.5 1/min",
+        "0.5 min⁻¹",
+        "0.5 min^-1",
+        "0.5 per mins",
+        "30 per hr",
+    ] {
         means(&rate(written), &rate("30"));
     }
 }
@@ -145,6 +155,9 @@ fn words_and_signs_keep_their_meaning() {
 #[test]
 fn what_has_two_readings_gets_no_fix() {
     has_no_fix(&valued("1,500 h")).says("`1500`").says("`1.500`");
+    has_no_fix(&valued("2–5")).says("for a range");
+    has_no_fix(&valued("2·5")).says("for a decimal point");
+    has_no_fix(&valued("2 months")).says("convert it to");
     has_no_fix(&valued("2:30")).says("`2 h + 30 min`");
     has_no_fix(&valued("2 h 30")).says("give each part a unit");
     has_no_fix(&valued("200 + 10%")).says("remainder");
@@ -157,7 +170,7 @@ fn what_has_two_readings_gets_no_fix() {
 
 #[test]
 fn a_unit_is_never_to_be_declared() {
-    for value in ["h", "2 + hours", "1 / (3 - day)", "0.01/yr"] {
+    for value in ["h", "2 + hours", "1 / (3 - day)", "0.01/yr", "0.01/month"] {
         for text in [valued(value), valued(value).replace("unit h;", "")] {
             let error = first_error(&text).unwrap().to_string();
             assert!(error.contains("unit") && !error.contains("param "), "{error}");

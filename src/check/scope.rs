@@ -8,7 +8,7 @@ use crate::diagnostic::{Code, Diagnostic, join_names};
 use crate::model::{PlaceId, TransitionId};
 use crate::source::Span;
 use crate::syntax::tree::{self, Name};
-use crate::syntax::unit_meant;
+use crate::syntax::{foreign_unit_hint, is_foreign_unit, unit_meant};
 
 pub type ScopeId = usize;
 pub type EntryId = usize;
@@ -182,6 +182,7 @@ impl<'a> Checker<'a> {
                 ("name", _) if let Some(unit) = unit_meant(text) => {
                     format!("a unit of time follows a number: `2 {unit}` is a duration, and `2 per {unit}` a rate")
                 }
+                ("name", _) if is_foreign_unit(text) => foreign_unit_hint(text),
                 ("name", _) => format!("declare it, as in `param {text} = 1;`"),
                 ("place", _) => format!("declare it with `place {text};`"),
                 ("function", _) => format!("the built-in ones are {}", builtins.join(", ")),

@@ -171,6 +171,18 @@ impl Builder<'_> {
         let at = at + usize::from(exponent.is_some() && self.text[..at].ends_with(|c: char| c.is_ascii_digit()));
         let found = token_at(&self.text[at..]);
         let mut diagnostic = foreign_character(found, self.range(at, at + found.len()))?;
+        let after = &self.text[at + found.len()..];
+        let is_digit = |c: char| c.is_ascii_digit();
+        let other_reading = match found {
+            "–" | "—" => Some("for a range, write `a..=b` or `uniform(a, b)`"),
+            "·" if !after.starts_with("10") => Some("for a decimal point, write `.`"),
+            _ => None,
+        };
+        if let Some(hint) = other_reading.filter(|_| self.text[..at].ends_with(is_digit) && after.starts_with(is_digit))
+        {
+            diagnostic.fix = None;
+            diagnostic.hints.push(hint.into());
+        }
         if let Some(fix) = &mut diagnostic.fix {
             fix.replacement = self.set_apart(fix.span, &fix.replacement);
         }

@@ -13,7 +13,7 @@ use pest::Parser as _;
 use pest::iterators::Pair;
 
 pub use format::format;
-pub use spelling::unit_meant;
+pub use spelling::{foreign_unit_hint, is_foreign_unit, unit_meant};
 
 use crate::diagnostic::Diagnostic;
 use crate::source::{FileId, Span};

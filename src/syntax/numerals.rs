@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::{CLAUSES, DECLARATIONS, RESERVED, unit_meant};
+use super::{CLAUSES, DECLARATIONS, RESERVED, foreign_unit_hint, is_foreign_unit, unit_meant};
 use crate::diagnostic::Diagnostic;
 use crate::numeric::short;
 use crate::source::Span;
@@ -79,6 +79,7 @@ fn number_before(text: &str, end: usize) -> Option<usize> {
 /// The advice for a declaration that stops making sense at byte `at`, if a numeral is the cause.
 pub fn advice(text: &str, at: usize) -> Option<Advice> {
     superscript(text, at)
+        .or_else(|| other_unit(text, at))
         .or_else(|| separators(text, at))
         .or_else(|| duration(text, at))
         .or_else(|| percentage(text, at))
@@ -146,6 +147,21 @@ fn superscript(text: &str, at: usize) -> Option<Advice> {
     })
 }
 
+/// `2 months`, or `0.01 1/h`.
+fn other_unit(text: &str, at: usize) -> Option<Advice> {
+    number_before(text, text[..at].trim_end().len())?;
+    if let Some(rest) = text[at..].strip_prefix("1/") {
+        let word = leading(rest, is_in_word);
+        let end = text.len() - rest.len() + word.len();
+        // In `1/2 1/h`, `per` would take the 2 alone.
+        let is_divisor = text[..at].trim_end_matches(|c| is_digit(c) || ". ".contains(c)).ends_with('/');
+        let advice = Advice::write("a rate takes `per`", at..end, format!("per {}", unit_meant(word)?));
+        return Some(if is_divisor { advice.without_fix() } else { advice });
+    }
+    let word = leading(&text[at..], is_in_word);
+    is_foreign_unit(word).then(|| Advice::explain(foreign_unit_hint(word), at..at + word.len()))
+}
+
 /// The number and the unit that `text` starts with, and their length together.
 fn measured(text: &str) -> Option<(&str, &'static str, usize)> {
     let number = leading(text, |c| is_digit(c) || c == '.');
@@ -179,8 +195,9 @@ fn duration(text: &str, at: usize) -> Option<Advice> {
         return Some(Advice::explain("give each part a unit and add them, as in `2 h + 30 min`".into(), start..end));
     }
     // An operator on either side would take only the nearest part.
-    let is_operand =
-        text[..start].trim_end().ends_with(['*', '/', '-', '%', '^']) || after.starts_with(['*', '/', '%', '^']);
+    let is_operand = text[..start].trim_end().ends_with(['*', '/', '-', '%', '^'])
+        || after.starts_with(['*', '/', '%', '^'])
+        || after.starts_with("per ");
     let sum = parts.join(" + ");
     match parts.len() {
         _ if end <= at => None,

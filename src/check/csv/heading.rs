@@ -1,9 +1,7 @@
 //! The unit that a column's heading names.
 
 use crate::check::units::{HOUR, MINUTE, Unit};
-
-/// Units that a model cannot have.
-const FOREIGN_UNITS: [&str; 6] = ["months", "microseconds", "µs", "μs", "nanoseconds", "ns"];
+use crate::syntax::is_foreign_unit;
 
 /// The words in lower case, split also where `camelCase` starts a new one. What follows `per` or `/` is a divisor.
 fn words(heading: &str) -> Vec<String> {
@@ -40,7 +38,7 @@ pub fn unit(heading: &str) -> Option<&'static Unit> {
 }
 
 pub fn foreign_unit(heading: &str) -> Option<String> {
-    words(heading).into_iter().find(|word| FOREIGN_UNITS.contains(&word.as_str()))
+    words(heading).into_iter().find(|word| is_foreign_unit(word))
 }
 
 #[cfg(test)]
