@@ -19,6 +19,9 @@ const MEMORY_MARGIN: f64 = 0.85;
 const POLL_MICROS: u64 = 5_000;
 const BAR_AFTER: Duration = Duration::from_millis(400);
 
+/// A signal this soon after the first is the same one again: `timeout` sends it to a process and then to its group.
+const ECHO: Duration = Duration::from_millis(200);
+
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 pub struct Budget {
@@ -43,7 +46,9 @@ impl Budget {
         // The first Ctrl-C asks for the best result so far, and a second one does not wait for it.
         HANDLER.call_once(|| {
             drop(ctrlc::set_handler(|| {
-                if INTERRUPTED.swap(true, Relaxed) {
+                static FIRST: OnceLock<Instant> = OnceLock::new();
+                INTERRUPTED.store(true, Relaxed);
+                if FIRST.get_or_init(Instant::now).elapsed() > ECHO {
                     std::process::exit(130)
                 }
             }))
