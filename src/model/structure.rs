@@ -1,5 +1,7 @@
 //! What follows from the arcs alone, whatever the delays and without a look at any marking.
 
+use std::sync::OnceLock;
+
 use super::{Arc, Model, PlaceId, Transition, TransitionId};
 
 /// A set of places is given up once it has grown to this many.
@@ -18,6 +20,7 @@ pub struct Structure<'m> {
     pub readers: Vec<Vec<TransitionId>>,
     /// For each transition, those that restart its clock.
     pub resetters: Vec<Vec<TransitionId>>,
+    bounds: Vec<OnceLock<Option<f64>>>,
 }
 
 /// Places whose tokens, added up, no firing increases.
@@ -57,8 +60,10 @@ impl Transition {
 impl<'m> Structure<'m> {
     pub fn new(model: &'m Model) -> Self {
         let none = vec![Vec::new(); model.places.len()];
+        let bounds = vec![OnceLock::new(); model.places.len()];
         let resetters = vec![Vec::new(); model.transitions.len()];
-        let mut structure = Self { model, fillers: none.clone(), takers: none.clone(), readers: none, resetters };
+        let mut structure =
+            Self { model, fillers: none.clone(), takers: none.clone(), readers: none, resetters, bounds };
         for (id, transition) in model.transitions.iter().enumerate() {
             transition.filled().for_each(|place| structure.fillers[place].push(id));
             transition.emptied().for_each(|place| structure.takers[place].push(id));
@@ -98,6 +103,10 @@ impl<'m> Structure<'m> {
 
     /// The most tokens that a place can hold, if the arcs show that there is a most.
     pub fn bound(&self, place: PlaceId) -> Option<f64> {
+        *self.bounds[place].get_or_init(|| self.find_bound(place))
+    }
+
+    fn find_bound(&self, place: PlaceId) -> Option<f64> {
         let initial = |place: PlaceId| f64::from(self.model.places[place].initial);
         let after = |id: &TransitionId| {
             let transition = &self.model.transitions[*id];

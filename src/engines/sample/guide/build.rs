@@ -36,12 +36,21 @@ pub struct Builder<'a, 'm> {
     /// `None` while it is being expanded.
     known: HashMap<Key, Option<NodeId>>,
     depth: usize,
+    pub(super) splits: usize,
 }
 
 impl<'a, 'm> Builder<'a, 'm> {
     pub fn new(net: &'a Net<'m>, typical: &'a [u32], horizon: f64) -> Self {
         let guide = Guide { readers: vec![SmallVec::new(); typical.len()], ..Guide::default() };
-        Self { net, typical, guide, kinetics: Kinetics::new(net, typical, horizon), known: HashMap::new(), depth: 0 }
+        Self {
+            net,
+            typical,
+            guide,
+            kinetics: Kinetics::new(net, typical, horizon),
+            known: HashMap::new(),
+            depth: 0,
+            splits: 0,
+        }
     }
 
     /// The guide to the markings where a reward's rate, a condition, holds.
@@ -99,7 +108,7 @@ impl<'a, 'm> Builder<'a, 'm> {
             let holds = if wanted { expr.clone() } else { Expr::unary(Unary::Not, expr.clone()) };
             return self.formula(holds);
         }
-        self.once(key, |own| own.expand(expr, wanted))
+        self.once(key, |own| own.by_shared_part(expr, wanted).unwrap_or_else(|| own.expand(expr, wanted)))
     }
 
     fn expand(&mut self, expr: &Expr, wanted: bool) -> NodeId {
@@ -204,7 +213,7 @@ impl<'a, 'm> Builder<'a, 'm> {
     }
 
     /// Like a condition that is wanted, but each part of it that typically holds is left unexpanded.
-    fn needed(&mut self, expr: &Expr) -> NodeId {
+    pub(super) fn needed(&mut self, expr: &Expr) -> NodeId {
         if self.known.get(&Key::Needed(expr.clone())) == Some(&None) {
             return self.formula(expr.clone());
         }

@@ -11,6 +11,7 @@
 mod build;
 mod compare;
 mod focus;
+mod shared;
 mod threshold;
 
 use hashbrown::HashMap;
