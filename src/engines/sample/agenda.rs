@@ -86,14 +86,10 @@ impl Agenda {
         }
     }
 
-    /// Gives every entry of a queue a new key.
+    /// Gives an entry a new key. The queue is in order again once that has been done for every index, from the first on.
     #[inline]
-    pub fn rekey<E>(&mut self, queue: Queue, mut key: impl FnMut(Entry) -> Result<f64, E>) -> Result<(), E> {
-        for index in 0..self.lengths[queue as usize] as usize {
-            let entry = self.entries[queue as usize * self.capacity + index];
-            self.rise(queue as usize, index, Entry { key: key(entry)?, ..entry });
-        }
-        Ok(())
+    pub fn rekey(&mut self, queue: Queue, index: usize, key: f64) {
+        self.rise(queue as usize, index, Entry { key, ..self.entries[queue as usize * self.capacity + index] });
     }
 
     #[inline]

@@ -156,7 +156,8 @@ impl Clocks {
         let ranks = net.priorities.len() as f64;
         if self.agenda.entries(Queue::Due).len() > before {
             self.work += DRAW * self.agenda.entries(Queue::Due).len() as u64;
-            self.agenda.rekey(Queue::Due, |entry| {
+            for index in 0..self.agenda.entries(Queue::Due).len() {
+                let entry = self.agenda.entries(Queue::Due)[index];
                 let (rank, weight) = transition(entry).map_or((2.0 * ranks, 1.0), |id| {
                     let own = &net.model.transitions[id];
                     let rank = net.priorities.partition_point(|&other| other > own.priority) as f64;
@@ -164,8 +165,8 @@ impl Clocks {
                     (if is_zero(entry) { rank } else { ranks + rank }, weight.unwrap_or(1.0))
                 });
                 let time = exponential(&mut self.random) / weight;
-                Ok::<_, Fault>(rank + 0.5 * time / (1.0 + time))
-            })?;
+                self.agenda.rekey(Queue::Due, index, rank + 0.5 * time / (1.0 + time));
+            }
         }
         let (due, first) = (self.agenda.entries(Queue::Due), self.agenda.first(Queue::Due));
         if net.has_plain_weights || due.len() == 1 || transition(first).is_none() {
@@ -236,7 +237,8 @@ impl Clocks {
                 _ if !clock.running && (!touch.restarted || clock.age == 0.0 && !clock.pinned) => {}
                 Activity::Pool { group } => {
                     if touch.restarted || tracker.pool_rate(group)? != clock.length {
-                        self.stop(rules, activity, Clock::default());
+                        // It is about to start again, and moving its entry costs less than taking that out.
+                        self.clocks.set(activity, Clock::default());
                     }
                 }
                 _ if touch.restarted => self.stop(rules, activity, Clock::default()),
@@ -273,6 +275,7 @@ impl Clocks {
             Activity::Pool { group } => {
                 clock.length = tracker.pool_rate(group)?;
                 if clock.length == 0.0 {
+                    self.agenda.remove(activity);
                     return Ok(());
                 }
                 now.value + exponential(&mut self.random) / clock.length
@@ -324,13 +327,11 @@ impl Clocks {
         if renew == Renew::None {
             return Ok(());
         }
-        // Only clocks that read the marking need the rest of `self`, and they are seldom here.
-        let mut agenda = std::mem::replace(&mut self.agenda, Agenda::new(0));
-        let redrawn = agenda.rekey(Queue::Redrawn, |entry| {
-            self.redraw(rules.net, tracker, entry.item as usize, now).map(|end| end.unwrap_or(entry.key))
-        });
-        self.agenda = agenda;
-        redrawn?;
+        for index in 0..self.agenda.entries(Queue::Redrawn).len() {
+            let entry = self.agenda.entries(Queue::Redrawn)[index];
+            let end = self.redraw(rules.net, tracker, entry.item as usize, now)?;
+            self.agenda.rekey(Queue::Redrawn, index, end.unwrap_or(entry.key));
+        }
         for activity in (0..if renew == Renew::All { self.clocks.len() } else { 0 }).filter(|&own| !rules.redrawn[own])
         {
             if let Some(end) = self.redraw(rules.net, tracker, activity, now)? {

@@ -40,16 +40,21 @@ pub struct Gear<'m> {
     rivals: Vec<Rival>,
 }
 
+/// What a marking is to a proxel.
 #[derive(Clone, Copy)]
+struct Grade<'a> {
+    bin: Bin,
+    level: &'a Level,
+    worth: f64,
+}
+
 struct Proxel<'a> {
     /// It is dropped once its worth falls below this. A root's is zero.
     threshold: f64,
     /// It counts for this over its worth.
     weight: f64,
-    worth: f64,
+    grade: Grade<'a>,
     floor: f64,
-    bin: Bin,
-    level: &'a Level,
     checkpoint: usize,
     now: Time,
     at_once: u32,
@@ -158,7 +163,7 @@ impl<'a, 'm> Family<'a, 'm> {
     pub fn run(&mut self, seed: u64, gain: f64) -> Result<(), Halt> {
         self.explained(|family| {
             family.scores.fill(0.0);
-            family.start(seed, 1.0)?.map_or(Ok(()), |root| family.live(root))
+            family.start(seed, 1.0)?.map_or(Ok(()), |mut root| family.live(&mut root))
         })?;
         let Self { setup, sums, .. } = self;
         let note = |index: usize, value: f64| sums.observations[index].add(gain * value);
@@ -179,7 +184,9 @@ impl<'a, 'm> Family<'a, 'm> {
                     break;
                 }
                 found.firings += 1;
-                root = family.happen(proxel, 0.0)?.then_some(*proxel);
+                if !family.happen(proxel, 0.0)? {
+                    break;
+                }
             }
             Ok(found)
         })
@@ -209,10 +216,8 @@ impl<'a, 'm> Family<'a, 'm> {
         let mut root = Proxel {
             threshold: 0.0,
             weight: 1.0,
-            worth: 1.0,
+            grade: Grade { bin, level, worth: 1.0 },
             floor: 1.0,
-            bin,
-            level,
             checkpoint: 0,
             now,
             at_once: 0,
@@ -226,7 +231,7 @@ impl<'a, 'm> Family<'a, 'm> {
         Ok(self.go_on(&mut root, &firing)?.then_some(root))
     }
 
-    fn live(&mut self, mut proxel: Proxel<'a>) -> Result<(), Halt> {
+    fn live(&mut self, proxel: &mut Proxel<'a>) -> Result<(), Halt> {
         let born = proxel.now.value;
         loop {
             let next = self.gear.clocks.next_time(proxel.now);
@@ -236,8 +241,8 @@ impl<'a, 'm> Family<'a, 'm> {
             }
             let checkpoint = self.checkpoints[proxel.checkpoint];
             let happens = next <= Time::tied_with(checkpoint.time);
-            self.stay(&mut proxel, if happens { next } else { checkpoint.time })?;
-            let alive = if happens { self.happen(&mut proxel, 1.0)? } else { self.pass(&mut proxel, checkpoint)? };
+            self.stay(proxel, if happens { next } else { checkpoint.time })?;
+            let alive = if happens { self.happen(proxel, 1.0)? } else { self.pass(proxel, checkpoint)? };
             if !alive {
                 if let Some(tally) = self.tally.as_mut().filter(|_| proxel.threshold > proxel.floor) {
                     tally.children += 1.0;
@@ -252,26 +257,28 @@ impl<'a, 'm> Family<'a, 'm> {
     #[inline]
     fn pace(&self, proxel: &Proxel) -> f64 {
         let scale = self.checkpoints[proxel.checkpoint].scale;
-        proxel.level.worth * if scale > 0.0 { scale } else { 1.0 } / proxel.worth
+        let own = proxel.grade.level.worth * if scale > 0.0 { scale } else { 1.0 };
+        if own == proxel.grade.worth { 1.0 } else { own / proxel.grade.worth }
     }
 
     /// Lets time pass in one marking: rates accrue, and probes fall at even intervals.
     #[inline]
     fn stay(&mut self, proxel: &mut Proxel<'a>, until: f64) -> Result<(), Halt> {
-        let guide = self.guide.filter(|_| self.tally.is_some() || !proxel.level.focused.is_empty());
+        let guide = self.guide.filter(|_| self.tally.is_some() || !proxel.grade.level.focused.is_empty());
         proxel.focus = guide.map(|guide| self.gear.bearings.focus(guide, &self.gear.tracker)).unwrap_or_default();
         let length = until - proxel.now.value;
         if length <= 0.0 {
             return Ok(());
         }
-        let mass = proxel.weight / proxel.worth;
+        let mass = proxel.weight / proxel.grade.worth;
         for &slot in &self.setup.accruing {
             self.read(proxel, slot, mass * length)?;
         }
         if self.tally.is_some() {
             self.note_stay(proxel, Stay { time: mass * length, firings: 0.0 });
         }
-        let total = proxel.focus.transitions().fold(proxel.level.rate, |sum, id| sum + self.focused_rate(proxel, id));
+        let total =
+            proxel.focus.transitions().fold(proxel.grade.level.rate, |sum, id| sum + self.focused_rate(proxel, id));
         let rate = total * self.pace(proxel);
         let probes = rate * length;
         while proxel.wait < probes {
@@ -298,7 +305,7 @@ impl<'a, 'm> Family<'a, 'm> {
     /// reach something says nothing of the longer ways to it, which may well be the likelier ones.
     #[inline]
     fn vouches(&self, proxel: &Proxel) -> bool {
-        self.guide.is_some() || proxel.worth == 1.0
+        self.guide.is_some() || proxel.grade.worth == 1.0
     }
 
     #[inline]
@@ -311,14 +318,19 @@ impl<'a, 'm> Family<'a, 'm> {
     fn probe_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
         let net = &*self.setup.net;
         let focused = if proxel.focus.contains(id) { self.focused_rate(proxel, id) } else { 0.0 };
-        (proxel.level.factors[usize::from(net.class_of[id])] * net.paces[id].hazard + focused) * self.pace(proxel)
+        (proxel.grade.level.factors[usize::from(net.class_of[id])] * net.paces[id].hazard + focused) * self.pace(proxel)
     }
 
     /// What being in focus adds to that, at the full pace.
     #[inline]
     fn focused_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
         let net = &*self.setup.net;
-        proxel.level.focused.get(usize::from(net.class_of[id])).map_or(0.0, |factor| factor * net.paces[id].hazard)
+        proxel
+            .grade
+            .level
+            .focused
+            .get(usize::from(net.class_of[id]))
+            .map_or(0.0, |factor| factor * net.paces[id].hazard)
     }
 
     /// The transition of the next probe, where all are probed at this `total` rate.
@@ -334,7 +346,7 @@ impl<'a, 'm> Family<'a, 'm> {
             }
             left -= own;
         }
-        let (class, within) = proxel.level.class(left / proxel.level.rate);
+        let (class, within) = proxel.grade.level.class(left / proxel.grade.level.rate);
         self.setup.net.classes[class].member(within)
     }
 
@@ -380,11 +392,14 @@ impl<'a, 'm> Family<'a, 'm> {
         let event = self.gear.clocks.advance(&self.rules, &self.gear.tracker, &mut now)?;
         let mut firing = Firing::of(proxel, share, now);
         if self.tally.is_some() {
-            self.note_stay(proxel, Stay { time: 0.0, firings: proxel.weight / proxel.worth });
+            self.note_stay(proxel, Stay { time: 0.0, firings: proxel.weight / proxel.grade.worth });
         }
         match event {
             Event::Firing(id) => {
                 let is_probed = self.tally.is_some() || self.probe_rate(proxel, id) > 0.0;
+                if !is_probed && !self.survives_drop(proxel, id) {
+                    return Ok(false);
+                }
                 if is_probed && !self.gear.clocks.ends_abruptly(&self.setup.net, id) {
                     // Rounding can leave no hazard where a clock has ended all the same, and then no probe finds it.
                     firing.share *=
@@ -401,13 +416,24 @@ impl<'a, 'm> Family<'a, 'm> {
         self.go_on(proxel, &firing)
     }
 
+    /// Most children end with a repair. Where the pilot knows that a firing lowers the worth, that is done beforehand,
+    /// and those that are dropped need not fire at all. Should it lead higher after all, the survivors bear children.
+    #[inline]
+    fn survives_drop(&self, proxel: &mut Proxel, id: TransitionId) -> bool {
+        if let Some(worth) = proxel.grade.level.drops[usize::from(self.setup.net.class_of[id])] {
+            proxel.grade.worth = (worth * self.checkpoints[proxel.checkpoint].scale).max(proxel.floor);
+        }
+        proxel.grade.worth >= proxel.threshold
+    }
+
     /// Takes a proxel into the tangible marking that its own firing has led to.
     #[inline]
     fn go_on(&mut self, proxel: &mut Proxel<'a>, firing: &Firing) -> Result<bool, Halt> {
-        let Some(moved) = self.arrive(proxel, firing)?.filter(|moved| moved.worth >= moved.threshold) else {
+        let Some(grade) = self.arrive(proxel, firing)?.filter(|grade| grade.worth >= proxel.threshold) else {
             return Ok(false);
         };
-        *proxel = Proxel { owed: proxel.owed, ..moved };
+        (proxel.grade, proxel.floor) = (grade, firing.floor);
+        (proxel.now, proxel.at_once) = (firing.now, firing.at_once);
         self.gear.clocks.update(&self.rules, &self.gear.tracker, proxel.now, Renew::None)?;
         self.gear.tracker.clear_changes();
         Ok(true)
@@ -417,7 +443,7 @@ impl<'a, 'm> Family<'a, 'm> {
     fn pass(&mut self, proxel: &mut Proxel<'a>, checkpoint: Checkpoint) -> Result<bool, Halt> {
         if checkpoint.ends_row {
             for &slot in &self.setup.instants {
-                self.read(proxel, slot, proxel.weight / proxel.worth)?;
+                self.read(proxel, slot, proxel.weight / proxel.grade.worth)?;
             }
             if checkpoint.row == 1 && proxel.threshold == 0.0 {
                 self.sums.unsettled |= self.setup.is_unsettled(self.gear.tracker.tokens());
@@ -431,10 +457,10 @@ impl<'a, 'm> Family<'a, 'm> {
             (proxel.now, proxel.at_once) = (Time::at(checkpoint.time), 0);
         }
         proxel.checkpoint += 1;
-        let moved = self.graded(*proxel);
-        self.bear(proxel, &moved, 1.0)?;
-        *proxel = Proxel { owed: proxel.owed, ..moved };
-        Ok(proxel.worth >= proxel.threshold)
+        let grade = self.grade(proxel, proxel.floor);
+        self.bear(proxel, grade, &Firing::of(proxel, 1.0, proxel.now))?;
+        proxel.grade = grade;
+        Ok(proxel.grade.worth >= proxel.threshold)
     }
 
     #[inline]
@@ -443,7 +469,7 @@ impl<'a, 'm> Family<'a, 'm> {
         gear.tracker.impulses(id, |channel, amount| {
             if let Some(slot) = setup.slot_of[channel].filter(|_| firing.share > 0.0) {
                 let row = self.checkpoints[proxel.checkpoint].row;
-                scores[row * setup.width() + slot] += amount * firing.share * proxel.weight / proxel.worth;
+                scores[row * setup.width() + slot] += amount * firing.share * proxel.weight / proxel.grade.worth;
                 sums.impulses[slot] = sums.impulses[slot].max(amount.abs());
                 firing.earned += amount.abs();
             }
@@ -453,13 +479,19 @@ impl<'a, 'm> Family<'a, 'm> {
         if floor > firing.floor {
             (firing.floor, firing.rarest) = (floor, Some(class));
         }
-        if self.tally.is_some() && firing.classes == 0 && setup.net.paces[id].hazard > 0.0 {
+        if self.tally.is_some() && firing.classes == 0 && setup.net.paces[id].duration > 0.0 {
             let limit = if setup.net.model.transitions[id].delay.as_ref().is_some_and(|delay| delay.is_exponential()) {
                 f64::MAX
             } else {
                 STEEPEST
             };
-            (firing.first, firing.hazard) = (Some(class), (firing.hazard / setup.net.paces[id].hazard).min(limit));
+            (firing.first, firing.hazard) = (
+                Some(class),
+                Some(firing.hazard / setup.net.paces[id].hazard)
+                    .filter(|ratio| ratio.is_finite())
+                    .unwrap_or(0.0)
+                    .min(limit),
+            );
         }
         firing.classes |= 1 << class;
         firing.at_once += 1;
@@ -529,20 +561,20 @@ impl<'a, 'm> Family<'a, 'm> {
         }
     }
 
-    /// The proxel with the level and the worth of the present marking.
+    /// The grade of the present marking, for a proxel with this `floor`.
     #[inline]
-    fn graded(&self, proxel: Proxel<'a>) -> Proxel<'a> {
+    fn grade(&self, proxel: &Proxel<'a>, floor: f64) -> Grade<'a> {
         let bin = self.bin(proxel.checkpoint);
-        let level = if bin == proxel.bin { proxel.level } else { self.worths.level(bin) };
+        let level = if bin == proxel.grade.bin { proxel.grade.level } else { self.worths.level(bin) };
         let worth = level.worth * self.checkpoints[proxel.checkpoint].scale;
-        Proxel { bin, level, worth: if worth > proxel.floor { worth } else { proxel.floor }, ..proxel }
+        Grade { bin, level, worth: if worth > floor { worth } else { floor } }
     }
 
-    /// Scores a firing that has reached the target, or lets it bear its children. Gives the proxel as it would be.
+    /// Scores a firing that has reached the target, or lets it bear its children. Gives the grade that it leads to.
     #[inline]
-    fn arrive(&mut self, proxel: &mut Proxel<'a>, firing: &Firing) -> Result<Option<Proxel<'a>>, Halt> {
+    fn arrive(&mut self, proxel: &mut Proxel<'a>, firing: &Firing) -> Result<Option<Grade<'a>>, Halt> {
         if self.gear.tracker.has_stopped()? {
-            let mass = firing.share * proxel.weight / proxel.worth;
+            let mass = firing.share * proxel.weight / proxel.grade.worth;
             self.score(proxel, HITS, mass);
             self.score(proxel, HIT_TIMES, mass * firing.now.value);
             self.note_step(proxel, firing, TARGET);
@@ -551,45 +583,53 @@ impl<'a, 'm> Family<'a, 'm> {
         if let Some(guide) = self.guide {
             self.gear.bearings.follow(guide, &self.gear.tracker);
         }
-        let moved = self.graded(Proxel { floor: firing.floor, now: firing.now, at_once: firing.at_once, ..*proxel });
-        self.note_step(proxel, firing, moved.bin);
-        self.bear(proxel, &moved, firing.share)?;
-        Ok(Some(moved))
+        let grade = self.grade(proxel, firing.floor);
+        self.note_step(proxel, firing, grade.bin);
+        self.bear(proxel, grade, firing)?;
+        Ok(Some(grade))
     }
 
     /// Where the worth rises from V to V′, a whole firing bears V′ / V − 1 children, with thresholds between the two.
-    #[inline]
-    fn bear(&mut self, parent: &mut Proxel<'a>, moved: &Proxel<'a>, share: f64) -> Result<(), Halt> {
-        if moved.worth <= parent.worth {
+    #[inline(always)]
+    fn bear(&mut self, parent: &mut Proxel<'a>, grade: Grade<'a>, firing: &Firing) -> Result<(), Halt> {
+        if grade.worth <= parent.grade.worth {
             return Ok(());
         }
-        let births = share * (moved.worth / parent.worth - 1.0);
-        let weight = parent.weight * (births / MOST_CHILDREN).max(1.0);
-        parent.owed += births.min(MOST_CHILDREN);
+        let births = firing.share * (grade.worth / parent.grade.worth - 1.0);
+        let heavier = if births > MOST_CHILDREN { births / MOST_CHILDREN } else { 1.0 };
+        parent.owed += births / heavier;
         while parent.owed >= 1.0 {
             parent.owed -= 1.0;
-            self.raise(parent.worth, Proxel { weight, ..*moved })?;
+            self.raise(parent, grade, firing, heavier)?;
         }
         Ok(())
     }
 
     /// Follows a child to its end, and takes back all that it did.
     #[inline(never)]
-    fn raise(&mut self, least: f64, mut child: Proxel<'a>) -> Result<(), Halt> {
+    fn raise(&mut self, parent: &Proxel<'a>, grade: Grade<'a>, firing: &Firing, heavier: f64) -> Result<(), Halt> {
         let Gear { tracker, clocks, bearings, .. } = &mut self.gear;
         let marks = (tracker.mark(), clocks.mark(), bearings.mark());
         let [share, owed, wait, aim]: [f64; 4] = [(); 4].map(|()| clocks.random.random());
-        child = Proxel { threshold: child.worth - share * (child.worth - least), owed, wait, aim, ..child };
+        let threshold = grade.worth - share * (grade.worth - parent.grade.worth);
+        let Firing { floor, now, at_once, .. } = *firing;
+        let mut child = Proxel {
+            threshold,
+            weight: parent.weight * heavier,
+            grade,
+            floor,
+            now,
+            at_once,
+            owed,
+            wait,
+            aim,
+            ..*parent
+        };
         // A child that will never be dropped lives too long to share anything.
-        clocks.update(
-            &self.rules,
-            tracker,
-            child.now,
-            if child.threshold <= child.floor { Renew::All } else { Renew::Quick },
-        )?;
+        clocks.update(&self.rules, tracker, now, if threshold <= floor { Renew::All } else { Renew::Quick })?;
         tracker.hide_changes();
         self.spend(CHILD)?;
-        self.live(child)?;
+        self.live(&mut child)?;
         let (tracker, clocks, bearings) = marks;
         self.gear.tracker.undo(tracker);
         self.gear.clocks.undo(clocks);
@@ -624,12 +664,12 @@ impl<'a, 'm> Family<'a, 'm> {
             tally.firings += stay.firings;
             for id in proxel.focus.transitions() {
                 let net = &*self.setup.net;
-                *tally.focused.entry((proxel.bin, net.class_of[id])).or_default() +=
+                *tally.focused.entry((proxel.grade.bin, net.class_of[id])).or_default() +=
                     relevance * stay.time * net.paces[id].hazard;
             }
             tally
                 .stays
-                .entry(proxel.bin)
+                .entry(proxel.grade.bin)
                 .or_default()
                 .add(Stay { time: relevance * stay.time, firings: relevance * stay.firings });
         }
@@ -640,18 +680,24 @@ impl<'a, 'm> Family<'a, 'm> {
         if self.tally.is_none() || firing.share == 0.0 {
             return;
         }
-        let whole = firing.share * proxel.weight / proxel.worth;
+        let whole = firing.share * proxel.weight / proxel.grade.worth;
         let mass = whole * self.relevance(proxel);
         let Some(tally) = &mut self.tally else { return };
         let step = Step {
-            from: proxel.bin,
+            from: proxel.grade.bin,
             to,
             class: firing.first,
             rarest: firing.rarest.or(firing.first),
             focused: firing.focused,
         };
         let hazard = mass * firing.hazard;
-        let flow = Flow { mass, squares: mass * mass, hazard, earnings: hazard * firing.earned * firing.earned };
+        let flow = Flow {
+            mass,
+            squares: mass * mass,
+            hazard,
+            earnings: hazard * firing.earned * firing.earned,
+            has_earned: firing.earned > 0.0,
+        };
         tally.flows.entry(step).or_default().add(flow);
         tally.earned += whole * firing.earned;
         tally.earning += whole * f64::from(firing.earned > 0.0);

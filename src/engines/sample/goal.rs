@@ -5,7 +5,7 @@ use rand::RngExt;
 use super::law::Random;
 
 /// A long run is scored after a first window of one unit, for this many units.
-pub const SCORED: f64 = 6.0;
+pub const SCORED: f64 = 10.0;
 /// The first window starts between this many units and one more.
 const EARLIEST: f64 = 0.5;
 /// Before a value at an instant, worths come into force in this many steps, each this factor above the one before.

@@ -11,6 +11,9 @@ pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
 /// A fresh draw is tried this often for one that outlasts an age, before the hazard is inverted.
 const TRIES: usize = 6;
 
+/// Up to this many stages, an Erlang delay is drawn as their sum.
+const FEW_STAGES: f64 = 8.0;
+
 /// A distribution, made ready for many draws.
 pub struct Law {
     pub dist: Dist,
@@ -19,10 +22,16 @@ pub struct Law {
 
 enum Form {
     Fixed(f64),
+    /// A cumulative hazard above `beyond` lies past the horizon.
     Weibull {
         shape: f64,
         root: f64,
         scale: f64,
+        beyond: f64,
+    },
+    Erlang {
+        stages: u32,
+        rate: f64,
     },
     Gamma(Gamma<f64>),
     Beta {
@@ -69,7 +78,12 @@ impl Law {
     pub fn new(dist: Dist) -> Self {
         let form = match dist {
             Dist::Fixed(delay) => Some(Form::Fixed(delay)),
-            Dist::Weibull { shape, scale } => Some(Form::Weibull { shape, root: 1.0 / shape, scale }),
+            Dist::Weibull { shape, scale } => {
+                Some(Form::Weibull { shape, root: 1.0 / shape, scale, beyond: f64::INFINITY })
+            }
+            Dist::Gamma { shape, rate } if shape <= FEW_STAGES && shape.fract() == 0.0 => {
+                Some(Form::Erlang { stages: shape as u32, rate })
+            }
             Dist::Gamma { shape, rate } => Gamma::new(shape, 1.0 / rate).ok().map(Form::Gamma),
             Dist::Beta { a, b, min, max } => {
                 Beta::new(a, b).ok().map(|beta| Form::Beta { beta, min, width: max - min })
@@ -100,6 +114,14 @@ impl Law {
         Self { form: form.unwrap_or_else(newton), dist }
     }
 
+    /// A delay that outlasts the `horizon` may be given as infinite, which saves working it out.
+    pub fn until(mut self, horizon: f64) -> Self {
+        if let Form::Weibull { beyond, .. } = &mut self.form {
+            *beyond = self.dist.cumulative_hazard(horizon);
+        }
+        self
+    }
+
     /// Whether some of its values are fixed. Such a delay is never drawn again, so that its ties stay exact.
     pub fn has_fixed_values(&self) -> bool {
         match &self.form {
@@ -117,7 +139,11 @@ impl Law {
                 let chance: f64 = random.random();
                 return parts[parts.partition_point(|(sum, _)| *sum < chance).min(parts.len() - 1)].1.draw(random);
             }
-            Form::Weibull { root, scale, .. } => scale * power(exponential(random), root),
+            Form::Weibull { root, scale, beyond, .. } => match exponential(random) {
+                level if level > beyond => f64::INFINITY,
+                level => scale * power(level, root),
+            },
+            Form::Erlang { stages, rate } => (0..stages).map(|_| exponential(random)).sum::<f64>() / rate,
             Form::Gamma(ref gamma) => gamma.sample(random),
             Form::Beta { ref beta, min, width } => min + width * beta.sample(random),
             Form::Normal { mean, sd } => loop {
@@ -139,8 +165,12 @@ impl Law {
         let length = match self.form {
             _ if age <= 0.0 => return self.draw(random),
             Form::Fixed(length) => return Delay { length: length.max(age), fixed: true },
-            Form::Weibull { shape, root, scale } => {
+            Form::Weibull { shape, root, scale, .. } => {
                 scale * power(power(age / scale, shape) + exponential(random), root)
+            }
+            Form::Erlang { stages, rate } => {
+                let left = stages - stages_done(stages, age * rate, random.random());
+                age + (0..left).map(|_| exponential(random)).sum::<f64>() / rate
             }
             Form::Shifted { ref inner, by } => by + inner.draw_after(age - by, random).length,
             Form::Inverse | Form::Newton { .. } => self.invert(age, random),
@@ -181,6 +211,24 @@ impl Law {
         }
         bisect(low, high, |age| self.dist.cumulative_hazard(age) >= level)
     }
+}
+
+/// How many of its stages an Erlang delay has been through: Poisson with this `mean`, given that some are left.
+#[inline]
+fn stages_done(stages: u32, mean: f64, chance: f64) -> u32 {
+    let weights = || {
+        (1..stages).scan(1.0, |weight, done| {
+            *weight *= mean / f64::from(done);
+            Some(*weight)
+        })
+    };
+    let mut left = chance * (1.0 + weights().sum::<f64>()) - 1.0;
+    let is_passed = |weight: &f64| {
+        let passed = left >= 0.0;
+        left -= weight;
+        passed
+    };
+    weights().take_while(is_passed).count() as u32
 }
 
 #[inline]

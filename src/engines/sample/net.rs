@@ -117,7 +117,7 @@ impl<'m> Paces<'m> {
 
     fn dist(&mut self, dist: &Dist) -> Pace {
         let new = || {
-            let law = Law::new(dist.clone());
+            let law = Law::new(dist.clone()).until(self.horizon);
             let duration = if let Dist::Fixed(delay) = *dist { delay } else { dist.age_at_hazard(1.0) };
             let age = duration.min(self.horizon).min(1e50);
             let hazard = match dist {

@@ -24,7 +24,7 @@ const FOCUS_GAIN: f64 = 1.5;
 const MOST_PROBES: f64 = 30.0;
 /// A class is rare if fewer of its members than this fire in a root. All rare ones share this many children a root.
 const RARE_FLOW: f64 = 0.03;
-const RARE_CHILDREN: f64 = 0.3;
+const RARE_CHILDREN: f64 = 0.15;
 /// Above this probability, counting hits varies less than adding up their hazards does.
 const COMMON_TARGET: f64 = 0.1;
 /// A child shares its parent's slowest clocks, as long as it expects fewer than this many of them to end in its
@@ -52,6 +52,7 @@ pub struct Flow {
     /// Times the hazard over the typical one, and times that and the square of the impulse.
     pub hazard: f64,
     pub earnings: f64,
+    pub has_earned: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -83,6 +84,7 @@ impl Flow {
         self.squares += other.squares;
         self.hazard += other.hazard;
         self.earnings += other.earnings;
+        self.has_earned |= other.has_earned;
     }
 }
 
@@ -123,6 +125,8 @@ struct Demand {
     others: f64,
     /// The typical hazard of the members in focus, added up likewise.
     exposure: f64,
+    /// The highest worth that a firing led to; infinite if one scored, and zero if there was none.
+    highest: f64,
 }
 
 /// A tally, and what it is to be read with.
@@ -165,6 +169,8 @@ impl Calibration<'_, '_> {
             let floor = step.rarest.map_or(1.0, |rarest| floors[usize::from(rarest)]);
             let gain = if step.to == TARGET { target / worth } else { (steps[to].1.max(floor) / worth - 1.0).max(0.0) };
             let demand = &mut wanted[from][usize::from(class)];
+            let is_quiet = step.to != TARGET && !flow.has_earned;
+            demand.highest = demand.highest.max(if is_quiet { steps[to].1.max(floor) } else { f64::INFINITY });
             *if step.focused { &mut demand.focused } else { &mut demand.others } +=
                 flow.hazard * gain * gain + flow.earnings * (self.impulse_worth() / worth).powi(2);
         }
@@ -251,6 +257,8 @@ impl Calibration<'_, '_> {
         };
         let mut level = Level::new(first, worth, self.factors(&others, time, worth, pace), self.net);
         level.focused.extend(wanted.iter().filter(|_| has_focus).map(|demand| focused(demand).unwrap_or(0.0)));
+        let is_drop = |demand: &Demand| !self.explores_all && demand.highest > 0.0 && demand.highest < worth;
+        level.drops = wanted.iter().map(|demand| is_drop(demand).then_some(demand.highest)).collect();
         level
     }
 

@@ -18,8 +18,8 @@ const SKEWED: f64 = 2.0;
 const DISAGREEMENT: f64 = 4.0;
 /// If they disagree by more than this share of what is measured, the net has not settled at all.
 const UNSETTLED: f64 = 0.25;
-/// What is left of the start in the scored window, as a share of the drift from the first one. It is a sixth or less
-/// if the net forgets its start within a unit, and a half if that takes three.
+/// What is left of the start in the scored window, as a share of the drift from the first one. It is a tenth
+/// if the net forgets its start within a unit, and a half if that takes five.
 const WARM_UP: f64 = 0.5;
 
 /// How much a slot's reward can give: the largest step of its rate, and its largest impulse.

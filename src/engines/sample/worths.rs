@@ -23,6 +23,8 @@ pub struct Level {
     pub factors: Vec<f64>,
     /// The same for a member that is in focus, on top of that. Empty if the focus is not looked for.
     pub focused: Vec<f64>,
+    /// For each class, the worth that its firings have never been seen to exceed, if that is lower than this one.
+    pub drops: Vec<Option<f64>>,
     /// The rate of all other probes, and for each class the share of that up to and including its own.
     pub rate: f64,
     shares: Vec<f64>,
@@ -51,7 +53,7 @@ impl Level {
             })
             .collect();
         shares.iter_mut().for_each(|share| *share /= rate);
-        Self { first, worth, factors, focused: Vec::new(), rate, shares }
+        Self { first, worth, drops: vec![None; factors.len()], factors, focused: Vec::new(), rate, shares }
     }
 
     /// The class at a `share` of the way through the probes, and the share of the way through its own.
