@@ -213,7 +213,7 @@ impl Chain {
             };
             if !self.dense.as_ref().is_some_and(fits) {
                 let mut state = 0;
-                while state < self.states.len().min(limit) {
+                while state < self.states.len().min(limit) && self.states.len() <= LARGEST_DENSE {
                     if !self.states[state].expanded {
                         self.expand(state, generator)?;
                     }
