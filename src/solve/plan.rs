@@ -10,7 +10,7 @@ use super::referee::{Limits, Referee, outlook};
 use super::task::{Attempt, State, Task};
 use crate::diagnostic::Code;
 use crate::engines::classic::Classic;
-use crate::engines::control::{Halt, Monitor, Stop};
+use crate::engines::control::{Halt, Monitor, Progress, Stop};
 use crate::engines::markov::Markov;
 use crate::engines::proxel::Proxels;
 use crate::engines::sample::Sampling;
@@ -91,8 +91,10 @@ impl<'a> Planner<'a> {
     fn take_fault(&self, task: &mut Task, fault: Fault) -> Result<(), Fault> {
         let is_limit =
             fault.code == Code::Limit || fault.code == Code::ImmediateLoop && fault.message.ends_with("do not settle");
+        // Lowering that is interrupted ends in the same fault, and then there is no time left for sampling either.
         if is_limit
             && self.may_sample()
+            && self.monitor.check(Progress::default(), 0) != Err(Stop::Time)
             && self.hand_over(task, "the ways through its immediates or phases are too many to list".into())?
         {
             return Ok(());
