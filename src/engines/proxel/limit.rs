@@ -25,8 +25,9 @@ const OLDEST: f64 = 46.0;
 
 /// A chain that takes any time to speak of has more states than this.
 const FEWEST_STATES: usize = 100;
-/// The seconds that it takes to write out one entry of the chain.
+/// The seconds that it takes to write out one entry of the chain, and to look for one in a cell of a block.
 const ENTRY_TIME: f64 = 1e-7;
+const CELL_TIME: f64 = 1e-8;
 
 pub struct LongRun<'m> {
     discrete: Discretisation<'m>,
@@ -128,7 +129,8 @@ impl Explorer {
                 *reward = at(&tally.impulses, channel) + step * at(&tally.mean, channel);
             }
             index += 1;
-            stepper.stepping += ENTRY_TIME * self.system.rows[state as usize].len() as f64;
+            let cells: usize = stepper.state.iter().map(|&(_, block)| stepper.store.cells(block)).sum();
+            stepper.stepping += ENTRY_TIME * self.system.rows[state as usize].len() as f64 + CELL_TIME * cells as f64;
         }
         Ok(self.system)
     }

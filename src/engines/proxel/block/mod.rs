@@ -264,6 +264,13 @@ impl Store {
         }
     }
 
+    /// How many proxels a block has room for.
+    pub fn cells(&self, block: BlockId) -> usize {
+        let Block { fine, depth, axes, rows, .. } = self.blocks[block as usize];
+        let count = self.axes[axes..][..fine.saturating_sub(1)].iter().map(|axis| axis.span.len()).product();
+        depth * self.rows[rows..][..count].iter().map(|row| row.ages.len()).sum::<usize>()
+    }
+
     pub fn total(&self, block: BlockId) -> f64 {
         let mut total = 0.0;
         self.for_each(block, |_, mass| total += mass);
