@@ -20,6 +20,7 @@ const GAIN: f64 = 0.7;
 const PATIENCE: usize = 4;
 const NEAR_ROUNDING: f64 = 1e-10;
 /// An attempt waits while it has had more than twice the work of another that is needed, plus this many seconds.
+/// One that has stood back gets no such start, since it will not stand back again.
 const HEAD_START: f64 = 0.25;
 
 /// How solving ended.
@@ -113,7 +114,8 @@ impl Run<'_> {
                 return Ok(());
             }
             let alone = turns.len() == 1;
-            turns.retain(|turn| had(turn) <= 2.0 * least + HEAD_START);
+            let has_paused = |turn: &Turn| tasks[turn.task].attempts[turn.attempt].has_paused;
+            turns.retain(|turn| had(turn) <= 2.0 * least + if has_paused(turn) { 0.0 } else { HEAD_START });
             for Turn { task, attempt, need } in turns {
                 self.planner.refine(&mut self.answers.tasks[task], attempt, &need, alone)?;
             }
