@@ -47,6 +47,9 @@ fn plan(answers: &Answers, limit: usize) -> (String, bool) {
         let (engine, reason) =
             sampled.as_ref().map_or_else(|| answers.choice(measure), |(own, why)| (own.engine.name(), why.clone()));
         text += &format!("  {}: {engine}, since {reason}\n", measure.name);
+        if sampled.is_none() && answers.tasks_of(measure).any(|task| task.sampler().is_some()) {
+            text += "    it will take long, and sampling takes over if it falls behind\n";
+        }
         let details = sampled.as_ref().map(|(sampler, _)| sampler.solver.describe()).unwrap_or_default();
         details.lines().for_each(|line| text += &format!("    {line}\n"));
         all_sampled &= sampled.is_some();

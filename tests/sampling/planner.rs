@@ -58,7 +58,7 @@ fn each_measure_gets_its_own_engine_and_tolerance() {
     holds(&results, "busy", 0, busy(0.5));
     holds(&results, "lit", 0, (-1f64).exp());
     assert_eq!(spn_on(PLANT, "run model.spn --measure lit --format json").json()["method"], "proxel");
-    spn_on(PLANT, "lower model.spn")
+    spn_on(PLANT, "lower model.spn --max-time 4")
         .exits(0)
         .says("busy: sample, since the grid would")
         .says("lit: proxel, since some delays");
