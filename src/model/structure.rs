@@ -101,6 +101,26 @@ impl<'m> Structure<'m> {
         Some(Pool { places, leaks })
     }
 
+    /// Whether these `places` will keep their tokens for good, since whatever touches them lacks an input that
+    /// nothing can supply any more.
+    pub fn are_frozen(&self, tokens: &[u32], places: &[PlaceId]) -> bool {
+        let mut marked: Vec<bool> = tokens.iter().map(|&count| count > 0).collect();
+        let mut live = vec![false; self.model.transitions.len()];
+        let mut queue: Vec<TransitionId> = (0..live.len()).collect();
+        while let Some(id) = queue.pop() {
+            let transition = &self.model.transitions[id];
+            let lacks = |arc: &Arc| !marked[arc.place] && arc.count.expr.as_constant().is_some_and(|count| count > 0.0);
+            if live[id] || transition.inputs.iter().any(lacks) {
+                continue;
+            }
+            live[id] = true;
+            for place in transition.filled().filter(|&place| !std::mem::replace(&mut marked[place], true)) {
+                queue.extend(&self.readers[place]);
+            }
+        }
+        !places.iter().flat_map(|&place| self.fillers[place].iter().chain(&self.takers[place])).any(|&id| live[id])
+    }
+
     /// The most tokens that a place can hold, if the arcs show that there is a most.
     pub fn bound(&self, place: PlaceId) -> Option<f64> {
         *self.bounds[place].get_or_init(|| self.find_bound(place))
@@ -139,5 +159,7 @@ mod tests {
         assert_eq!(bounds, [Some(3.0), Some(3.0), Some(3.0), Some(1.0), Some(5.0), None]);
         assert_eq!(structure.pool(0).unwrap().leaks, [3]);
         assert!(structure.pool(3).unwrap().leaks.is_empty());
+        assert!(structure.are_frozen(&[0, 2, 0, 0, 0, 0], &[0, 5]));
+        assert!(!structure.are_frozen(&[0, 2, 0, 1, 0, 0], &[5]));
     }
 }

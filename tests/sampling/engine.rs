@@ -188,3 +188,19 @@ fn faults_come_with_their_firings() {
     let model = "place Q; transition Up: none -> Q after exponential(rate: 2.5 - #Q); horizon 100;";
     spn_on(model, "run model.spn --method sample").exits(1).says("E401").says("Up (3 times)");
 }
+
+#[test]
+fn a_history_that_circles_forever_ends_the_wait() {
+    let model = "place Start = 1, A, B, Dead;
+        transition Enter: Start -> A after uniform(1, 2);
+        transition Die: Start -> Dead after uniform(1, 2);
+        transition There: A -> B after uniform(1, 2);
+        transition Back: B -> A after uniform(1, 2);
+        measure life = time_to(#Dead == 1);";
+    let run = "run model.spn --method sample --max-time 0 --format json";
+    assert_eq!(spn_on(model, run).json()["measures"][0]["points"][0]["infinite"], true);
+    // Only a guard keeps this way shut, so the arcs prove nothing.
+    let guarded = format!("{model} transition Leave: A -> Dead after uniform(0, 1) when #B == 1;");
+    let output = spn_on(&guarded, run).exits(3).says("it may never do so");
+    assert!(output.any_json()["measures"][0]["points"][0]["value"].is_null());
+}

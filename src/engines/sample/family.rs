@@ -21,6 +21,10 @@ const WORK_BETWEEN_CHECKS: u64 = 100_000;
 const FIRING: u64 = 4;
 const CHILD: u64 = 6;
 const PROBE: u64 = 1;
+/// A wait for a hit is looked into after this many events, and whenever they have doubled. After the last, sampling
+/// gives up: thousands of roots of that length would take hours.
+const FIRST_DOUBT: u64 = 1 << 12;
+const LONGEST_WAIT: u64 = 1 << 23;
 /// One firing bears at most this many children. If it should bear more, they weigh more.
 const MOST_CHILDREN: f64 = 256.0;
 /// An immediate is rare if its weight is below this share of a rival's. Rare ones are followed in a side branch,
@@ -233,9 +237,11 @@ impl<'a, 'm> Family<'a, 'm> {
 
     fn live(&mut self, proxel: &mut Proxel<'a>) -> Result<(), Halt> {
         let born = proxel.now.value;
+        let mut events = 0u64;
         loop {
             let next = self.gear.clocks.next_time(proxel.now);
-            if next == f64::INFINITY && self.setup.goal.seeks_mean_time() {
+            events += 1;
+            if self.setup.goal.seeks_mean_time() && (next == f64::INFINITY || self.is_stranded(events)?) {
                 self.sums.missed = true;
                 return Ok(());
             }
@@ -250,6 +256,21 @@ impl<'a, 'm> Family<'a, 'm> {
                 }
                 return Ok(());
             }
+        }
+    }
+
+    /// Whether a proxel that waits for a hit, and has had this many `events`, can be seen never to get one.
+    #[inline]
+    fn is_stranded(&self, events: u64) -> Result<bool, Stop> {
+        if events < FIRST_DOUBT || !events.is_power_of_two() || self.setup.goal.length().is_finite() {
+            return Ok(false);
+        }
+        let net = &*self.setup.net;
+        let rates = net.wiring.observed.stop.iter().flat_map(|&stop| &net.model.rewards[stop].rates);
+        let places: Vec<_> = rates.flat_map(|rate| rate.expr.places()).collect();
+        match net.structure.are_frozen(self.gear.tracker.tokens(), &places) {
+            false if events >= LONGEST_WAIT => Err(Stop::Precision),
+            frozen => Ok(frozen),
         }
     }
 

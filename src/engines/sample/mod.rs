@@ -29,7 +29,7 @@ mod setup;
 mod sums;
 mod worths;
 
-use super::control::{Allowed, Halt, Monitor, Stats};
+use super::control::{Allowed, Halt, Monitor, Stats, Stop};
 use super::estimate::Estimate;
 use super::{Engine, Offer, Problem, Solver};
 use crate::diagnostic::counted;
@@ -278,6 +278,15 @@ impl Solver for Sampler<'_> {
             _ => self.add_guides(allowed),
         }
         let advanced = self.advance(allowed, monitor);
+        if let Err(Halt::Stop(Stop::Precision)) = advanced {
+            // The roots that did get there say nothing without the one that did not.
+            self.gave_up = Some(
+                "a sampled history did not reach the target of `time_to` in millions of firings: it may never do so",
+            );
+            self.spent = self.campaigns().fold(self.spent, Spent::with);
+            self.plain = None;
+            self.channels.fill_with(Channel::default);
+        }
         self.drop_guides();
         self.read_out();
         advanced
