@@ -274,7 +274,7 @@ impl Solver for Simulator<'_> {
             ),
             (
                 unseen,
-                "a measure was zero in every history, so its error is only an upper bound; the default method sees rare events",
+                "a measure was zero in every history, so its error is only an upper bound; `--method sample` sees rare events",
             ),
             (
                 self.runs > 0,
