@@ -1,15 +1,20 @@
 //! One root and all its descendants, followed depth first on one marking whose changes are taken back.
 
+mod births;
+mod firings;
+mod notes;
+mod probes;
+
 use rand::{RngExt, SeedableRng};
 
 use super::clocks::{Clocks, Event, Renew, Rules};
-use super::goal::{Checkpoint, HIT_TIMES, HITS};
+use super::goal::Checkpoint;
 use super::guide::{Bearings, Focus, Guide};
 use super::law::Random;
-use super::pilot::{Flow, Stay, Step, Tally};
+use super::pilot::{Stay, Tally};
 use super::setup::Setup;
 use super::sums::Sums;
-use super::worths::{self, Bin, IDLE, LOWEST, Level, TARGET, Worths};
+use super::worths::{Bin, Level, Worths};
 use crate::engines::control::{Halt, Stop};
 use crate::engines::tracker::{Rival, Tracker};
 use crate::model::{Fault, TransitionId};
@@ -25,16 +30,6 @@ const PROBE: u64 = 1;
 /// gives up: thousands of roots of that length would take hours.
 const FIRST_DOUBT: u64 = 1 << 12;
 const LONGEST_WAIT: u64 = 1 << 23;
-/// One firing bears at most this many children. If it should bear more, they weigh more.
-const MOST_CHILDREN: f64 = 256.0;
-/// An immediate is rare if its weight is below this share of a rival's. Rare ones are followed in a side branch,
-/// which is done this often at most after one timed firing.
-const RARE_CHOICE: f64 = 0.02;
-const MOST_FORKS: u8 = 3;
-/// A hazard above this many times the typical one counts as that in the pilot, so that a pole cannot rule it.
-const STEEPEST: f64 = 30.0;
-/// Steps of the golden ratio spread one proxel's probes evenly over the transitions.
-const GOLDEN: f64 = 0.618_033_988_749_894_9;
 
 /// What a family is played on. It is kept from one family to the next.
 pub struct Gear<'m> {
@@ -274,14 +269,6 @@ impl<'a, 'm> Family<'a, 'm> {
         }
     }
 
-    /// The share of its level's probes that a proxel makes. One that is worth more than its level needs fewer.
-    #[inline]
-    fn pace(&self, proxel: &Proxel) -> f64 {
-        let scale = self.checkpoints[proxel.checkpoint].scale;
-        let own = proxel.grade.level.worth * if scale > 0.0 { scale } else { 1.0 };
-        if own == proxel.grade.worth { 1.0 } else { own / proxel.grade.worth }
-    }
-
     /// Lets time pass in one marking: rates accrue, and probes fall at even intervals.
     #[inline]
     fn stay(&mut self, proxel: &mut Proxel<'a>, until: f64) -> Result<(), Halt> {
@@ -332,78 +319,6 @@ impl<'a, 'm> Family<'a, 'm> {
     #[inline]
     fn score(&mut self, proxel: &Proxel, slot: usize, amount: f64) {
         self.scores[self.checkpoints[proxel.checkpoint].row * self.setup.width() + slot] += amount;
-    }
-
-    /// The rate at which a transition is probed in a proxel's marking.
-    #[inline]
-    fn probe_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
-        let net = &*self.setup.net;
-        let focused = if proxel.focus.contains(id) { self.focused_rate(proxel, id) } else { 0.0 };
-        (proxel.grade.level.factors[usize::from(net.class_of[id])] * net.paces[id].hazard + focused) * self.pace(proxel)
-    }
-
-    /// What being in focus adds to that, at the full pace.
-    #[inline]
-    fn focused_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
-        let net = &*self.setup.net;
-        proxel
-            .grade
-            .level
-            .focused
-            .get(usize::from(net.class_of[id]))
-            .map_or(0.0, |factor| factor * net.paces[id].hazard)
-    }
-
-    /// The transition of the next probe, where all are probed at this `total` rate.
-    #[inline]
-    fn aim(&self, proxel: &mut Proxel, total: f64) -> TransitionId {
-        proxel.aim += GOLDEN;
-        proxel.aim -= f64::from(proxel.aim >= 1.0);
-        let mut left = proxel.aim * total;
-        for id in proxel.focus.transitions() {
-            let own = self.focused_rate(proxel, id);
-            if left < own {
-                return id;
-            }
-            left -= own;
-        }
-        let (class, within) = proxel.grade.level.class(left / proxel.grade.level.rate);
-        self.setup.net.classes[class].member(within)
-    }
-
-    /// A transition comes up at its hazard h by happening, and at the rate w by probes. So each time that it does,
-    /// either way, stands for h / (h + w) of a firing.
-    #[inline]
-    fn weigh(&mut self, proxel: &Proxel, id: TransitionId, firing: &mut Firing) -> Result<f64, Fault> {
-        let hazard = self.gear.clocks.hazard(&self.setup.net, &self.gear.tracker, id, firing.now)?;
-        (firing.hazard, firing.focused) = (hazard, proxel.focus.contains(id));
-        Ok(if hazard > 0.0 { 1.0 / (1.0 + self.probe_rate(proxel, id) / hazard) } else { 0.0 })
-    }
-
-    /// Fires a transition that has not come due, lets that bear its children, and takes it back.
-    fn probe(&mut self, proxel: &mut Proxel<'a>, id: TransitionId, time: Time) -> Result<(), Halt> {
-        if !self.gear.tracker.is_enabled(id) {
-            return Ok(self.spend(PROBE)?);
-        }
-        let mut firing = Firing::of(proxel, 0.0, time);
-        firing.share = self.weigh(proxel, id, &mut firing)?;
-        if firing.share == 0.0 {
-            return Ok(self.spend(PROBE)?);
-        }
-        self.aside(proxel, id, firing)
-    }
-
-    /// Follows a firing that the proxel itself does not take.
-    fn aside(&mut self, proxel: &mut Proxel<'a>, id: TransitionId, mut firing: Firing) -> Result<(), Halt> {
-        let marks = (self.gear.tracker.mark(), self.gear.bearings.mark());
-        self.fire(proxel, id, &mut firing)?;
-        self.settle(proxel, &mut firing)?;
-        if firing.share > 0.0 {
-            self.arrive(proxel, &firing)?;
-        }
-        self.gear.tracker.undo(marks.0);
-        self.gear.bearings.undo(marks.1);
-        Ok(())
     }
 
     /// Takes a proxel through its next event. Returns whether it lives on.
@@ -484,180 +399,6 @@ impl<'a, 'm> Family<'a, 'm> {
         Ok(proxel.grade.worth >= proxel.threshold)
     }
 
-    #[inline]
-    fn fire(&mut self, proxel: &Proxel, id: TransitionId, firing: &mut Firing) -> Result<(), Halt> {
-        let Self { setup, gear, scores, sums, .. } = self;
-        gear.tracker.impulses(id, |channel, amount| {
-            if let Some(slot) = setup.slot_of[channel].filter(|_| firing.share > 0.0) {
-                let row = self.checkpoints[proxel.checkpoint].row;
-                scores[row * setup.width() + slot] += amount * firing.share * proxel.weight / proxel.grade.worth;
-                sums.impulses[slot] = sums.impulses[slot].max(amount.abs());
-                firing.earned += amount.abs();
-            }
-        })?;
-        let class = setup.net.class_of[id];
-        let floor = self.worths.floors[usize::from(class)];
-        if floor > firing.floor {
-            (firing.floor, firing.rarest) = (floor, Some(class));
-        }
-        if self.tally.is_some() && firing.classes == 0 && setup.net.paces[id].duration > 0.0 {
-            let limit = if setup.net.model.transitions[id].delay.as_ref().is_some_and(|delay| delay.is_exponential()) {
-                f64::MAX
-            } else {
-                STEEPEST
-            };
-            (firing.first, firing.hazard) = (
-                Some(class),
-                Some(firing.hazard / setup.net.paces[id].hazard)
-                    .filter(|ratio| ratio.is_finite())
-                    .unwrap_or(0.0)
-                    .min(limit),
-            );
-        }
-        firing.classes |= 1 << class;
-        firing.at_once += 1;
-        sums.firings += 1;
-        gear.tracker.fire(id, firing.at_once)?;
-        Ok(self.spend(FIRING)?)
-    }
-
-    /// Fires immediates until none is enabled.
-    #[inline]
-    fn settle(&mut self, proxel: &mut Proxel<'a>, firing: &mut Firing) -> Result<(), Halt> {
-        while self.gear.tracker.is_vanishing() {
-            self.gear.tracker.rivals(&mut self.gear.rivals)?;
-            let group = if let [only] = self.gear.rivals[..] { only.group } else { self.choose(proxel, firing)? };
-            let id = self.any_member(group);
-            self.fire(proxel, id, firing)?;
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn any_member(&mut self, group: usize) -> TransitionId {
-        let count = self.gear.tracker.enabled_in(group) as u32;
-        self.gear
-            .tracker
-            .member(group, if count > 1 { self.gear.clocks.random.random_range(0..count) as usize } else { 0 })
-    }
-
-    /// Picks among rivals by weight. One of the rare ones is followed aside, for all their share of the firing, so
-    /// if this pick is rare too, it stands for nothing.
-    fn choose(&mut self, proxel: &mut Proxel<'a>, firing: &mut Firing) -> Result<usize, Halt> {
-        let Gear { rivals, clocks, .. } = &mut self.gear;
-        let total: f64 = rivals.iter().map(|rival| rival.weight).sum();
-        let mut left = total * clocks.random.random::<f64>();
-        let chosen = rivals.iter().find(|rival| {
-            left -= rival.weight;
-            left < 0.0
-        });
-        let chosen = *chosen.unwrap_or(&rivals[0]);
-        self.sums.work += rivals.len() as u64;
-        let limit = RARE_CHOICE * rivals.iter().map(|rival| rival.weight).fold(0.0, f64::max);
-        let rare = || rivals.iter().filter(|rival| rival.weight < limit);
-        let count = rare().count();
-        if count == 0 || firing.share == 0.0 || firing.forks == MOST_FORKS {
-            return Ok(chosen.group);
-        }
-        let side = *rare().nth(clocks.random.random_range(0..count)).unwrap_or(&chosen);
-        firing.forks += 1;
-        let id = self.any_member(side.group);
-        // A side branch is not made more often by more probes than its rarity calls for, and has earned nothing yet.
-        let share = side.weight / total * count as f64;
-        self.aside(
-            proxel,
-            id,
-            Firing { share: firing.share * share, hazard: firing.hazard * share, earned: 0.0, ..*firing },
-        )?;
-        firing.share *= f64::from(chosen.weight >= limit);
-        Ok(chosen.group)
-    }
-
-    #[inline]
-    fn bin(&self, checkpoint: usize) -> Bin {
-        match self.guide {
-            None => LOWEST,
-            Some(_) if self.checkpoints[checkpoint].scale == 0.0 => IDLE,
-            Some(guide) => worths::bin(self.gear.bearings.score(guide)),
-        }
-    }
-
-    /// The grade of the present marking, for a proxel with this `floor`.
-    #[inline]
-    fn grade(&self, proxel: &Proxel<'a>, floor: f64) -> Grade<'a> {
-        let bin = self.bin(proxel.checkpoint);
-        let level = if bin == proxel.grade.bin { proxel.grade.level } else { self.worths.level(bin) };
-        let worth = level.worth * self.checkpoints[proxel.checkpoint].scale;
-        Grade { bin, level, worth: if worth > floor { worth } else { floor } }
-    }
-
-    /// Scores a firing that has reached the target, or lets it bear its children. Gives the grade that it leads to.
-    #[inline]
-    fn arrive(&mut self, proxel: &mut Proxel<'a>, firing: &Firing) -> Result<Option<Grade<'a>>, Halt> {
-        if self.gear.tracker.has_stopped()? {
-            let mass = firing.share * proxel.weight / proxel.grade.worth;
-            self.score(proxel, HITS, mass);
-            self.score(proxel, HIT_TIMES, mass * firing.now.value);
-            self.note_step(proxel, firing, TARGET);
-            return Ok(None);
-        }
-        if let Some(guide) = self.guide {
-            self.gear.bearings.follow(guide, &self.gear.tracker);
-        }
-        let grade = self.grade(proxel, firing.floor);
-        self.note_step(proxel, firing, grade.bin);
-        self.bear(proxel, grade, firing)?;
-        Ok(Some(grade))
-    }
-
-    /// Where the worth rises from V to V′, a whole firing bears V′ / V − 1 children, with thresholds between the two.
-    #[inline(always)]
-    fn bear(&mut self, parent: &mut Proxel<'a>, grade: Grade<'a>, firing: &Firing) -> Result<(), Halt> {
-        if grade.worth <= parent.grade.worth {
-            return Ok(());
-        }
-        let births = firing.share * (grade.worth / parent.grade.worth - 1.0);
-        let heavier = if births > MOST_CHILDREN { births / MOST_CHILDREN } else { 1.0 };
-        parent.owed += births / heavier;
-        while parent.owed >= 1.0 {
-            parent.owed -= 1.0;
-            self.raise(parent, grade, firing, heavier)?;
-        }
-        Ok(())
-    }
-
-    /// Follows a child to its end, and takes back all that it did.
-    #[inline(never)]
-    fn raise(&mut self, parent: &Proxel<'a>, grade: Grade<'a>, firing: &Firing, heavier: f64) -> Result<(), Halt> {
-        let Gear { tracker, clocks, bearings, .. } = &mut self.gear;
-        let marks = (tracker.mark(), clocks.mark(), bearings.mark());
-        let [share, owed, wait, aim]: [f64; 4] = [(); 4].map(|()| clocks.random.random());
-        let threshold = grade.worth - share * (grade.worth - parent.grade.worth);
-        let Firing { floor, now, at_once, .. } = *firing;
-        let mut child = Proxel {
-            threshold,
-            weight: parent.weight * heavier,
-            grade,
-            floor,
-            now,
-            at_once,
-            owed,
-            wait,
-            aim,
-            ..*parent
-        };
-        // A child that will never be dropped lives too long to share anything.
-        clocks.update(&self.rules, tracker, now, if threshold <= floor { Renew::All } else { Renew::Quick })?;
-        tracker.hide_changes();
-        self.spend(CHILD)?;
-        self.live(&mut child)?;
-        let (tracker, clocks, bearings) = marks;
-        self.gear.tracker.undo(tracker);
-        self.gear.clocks.undo(clocks);
-        self.gear.bearings.undo(bearings);
-        Ok(())
-    }
-
     /// Counts work, and asks the monitor now and then whether to go on.
     #[inline]
     fn spend(&mut self, own: u64) -> Result<(), Stop> {
@@ -671,59 +412,5 @@ impl<'a, 'm> Family<'a, 'm> {
         }
         (self.unchecked, clocks.uncounted, bearings.uncounted) = (0, 0, 0);
         (self.check)()
-    }
-
-    /// How much what a proxel does counts in the pilot: less where worths are not yet in full force.
-    fn relevance(&self, proxel: &Proxel) -> f64 {
-        Some(self.checkpoints[proxel.checkpoint].scale).filter(|&scale| scale > 0.0).unwrap_or(1.0)
-    }
-
-    #[cold]
-    fn note_stay(&mut self, proxel: &Proxel, stay: Stay) {
-        let relevance = self.relevance(proxel);
-        if let Some(tally) = &mut self.tally {
-            tally.firings += stay.firings;
-            for id in proxel.focus.transitions() {
-                let net = &*self.setup.net;
-                *tally.focused.entry((proxel.grade.bin, net.class_of[id])).or_default() +=
-                    relevance * stay.time * net.paces[id].hazard;
-            }
-            tally
-                .stays
-                .entry(proxel.grade.bin)
-                .or_default()
-                .add(Stay { time: relevance * stay.time, firings: relevance * stay.firings });
-        }
-    }
-
-    #[inline]
-    fn note_step(&mut self, proxel: &Proxel, firing: &Firing, to: Bin) {
-        if self.tally.is_none() || firing.share == 0.0 {
-            return;
-        }
-        let whole = firing.share * proxel.weight / proxel.grade.worth;
-        let mass = whole * self.relevance(proxel);
-        let Some(tally) = &mut self.tally else { return };
-        let step = Step {
-            from: proxel.grade.bin,
-            to,
-            class: firing.first,
-            rarest: firing.rarest.or(firing.first),
-            focused: firing.focused,
-        };
-        let hazard = mass * firing.hazard;
-        let flow = Flow {
-            mass,
-            squares: mass * mass,
-            hazard,
-            earnings: hazard * firing.earned * firing.earned,
-            has_earned: firing.earned > 0.0,
-        };
-        tally.flows.entry(step).or_default().add(flow);
-        tally.earned += whole * firing.earned;
-        tally.earning += whole * f64::from(firing.earned > 0.0);
-        for (class, fired) in tally.fired.iter_mut().enumerate().filter(|_| to != TARGET) {
-            *fired += whole * (firing.classes >> class & 1) as f64;
-        }
     }
 }

@@ -1,0 +1,99 @@
+//! What a marking is worth, and the children that a rise in worth bears.
+
+use rand::RngExt;
+
+use super::{CHILD, Family, Firing, Gear, Grade, Proxel};
+use crate::engines::control::Halt;
+use crate::engines::sample::clocks::Renew;
+use crate::engines::sample::goal::{HIT_TIMES, HITS};
+use crate::engines::sample::worths::{self, Bin, IDLE, LOWEST, TARGET};
+
+/// One firing bears at most this many children. If it should bear more, they weigh more.
+const MOST_CHILDREN: f64 = 256.0;
+
+impl<'a> Family<'a, '_> {
+    #[inline]
+    pub(super) fn bin(&self, checkpoint: usize) -> Bin {
+        match self.guide {
+            None => LOWEST,
+            Some(_) if self.checkpoints[checkpoint].scale == 0.0 => IDLE,
+            Some(guide) => worths::bin(self.gear.bearings.score(guide)),
+        }
+    }
+
+    /// The grade of the present marking, for a proxel with this `floor`.
+    #[inline]
+    pub(super) fn grade(&self, proxel: &Proxel<'a>, floor: f64) -> Grade<'a> {
+        let bin = self.bin(proxel.checkpoint);
+        let level = if bin == proxel.grade.bin { proxel.grade.level } else { self.worths.level(bin) };
+        let worth = level.worth * self.checkpoints[proxel.checkpoint].scale;
+        Grade { bin, level, worth: if worth > floor { worth } else { floor } }
+    }
+
+    /// Scores a firing that has reached the target, or lets it bear its children. Gives the grade that it leads to.
+    #[inline]
+    pub(super) fn arrive(&mut self, proxel: &mut Proxel<'a>, firing: &Firing) -> Result<Option<Grade<'a>>, Halt> {
+        if self.gear.tracker.has_stopped()? {
+            let mass = firing.share * proxel.weight / proxel.grade.worth;
+            self.score(proxel, HITS, mass);
+            self.score(proxel, HIT_TIMES, mass * firing.now.value);
+            self.note_step(proxel, firing, TARGET);
+            return Ok(None);
+        }
+        if let Some(guide) = self.guide {
+            self.gear.bearings.follow(guide, &self.gear.tracker);
+        }
+        let grade = self.grade(proxel, firing.floor);
+        self.note_step(proxel, firing, grade.bin);
+        self.bear(proxel, grade, firing)?;
+        Ok(Some(grade))
+    }
+
+    /// Where the worth rises from V to V′, a whole firing bears V′ / V − 1 children, with thresholds between the two.
+    #[inline(always)]
+    pub(super) fn bear(&mut self, parent: &mut Proxel<'a>, grade: Grade<'a>, firing: &Firing) -> Result<(), Halt> {
+        if grade.worth <= parent.grade.worth {
+            return Ok(());
+        }
+        let births = firing.share * (grade.worth / parent.grade.worth - 1.0);
+        let heavier = if births > MOST_CHILDREN { births / MOST_CHILDREN } else { 1.0 };
+        parent.owed += births / heavier;
+        while parent.owed >= 1.0 {
+            parent.owed -= 1.0;
+            self.raise(parent, grade, firing, heavier)?;
+        }
+        Ok(())
+    }
+
+    /// Follows a child to its end, and takes back all that it did.
+    #[inline(never)]
+    fn raise(&mut self, parent: &Proxel<'a>, grade: Grade<'a>, firing: &Firing, heavier: f64) -> Result<(), Halt> {
+        let Gear { tracker, clocks, bearings, .. } = &mut self.gear;
+        let marks = (tracker.mark(), clocks.mark(), bearings.mark());
+        let [share, owed, wait, aim]: [f64; 4] = [(); 4].map(|()| clocks.random.random());
+        let threshold = grade.worth - share * (grade.worth - parent.grade.worth);
+        let Firing { floor, now, at_once, .. } = *firing;
+        let mut child = Proxel {
+            threshold,
+            weight: parent.weight * heavier,
+            grade,
+            floor,
+            now,
+            at_once,
+            owed,
+            wait,
+            aim,
+            ..*parent
+        };
+        // A child that will never be dropped lives too long to share anything.
+        clocks.update(&self.rules, tracker, now, if threshold <= floor { Renew::All } else { Renew::Quick })?;
+        tracker.hide_changes();
+        self.spend(CHILD)?;
+        self.live(&mut child)?;
+        let (tracker, clocks, bearings) = marks;
+        self.gear.tracker.undo(tracker);
+        self.gear.clocks.undo(clocks);
+        self.gear.bearings.undo(bearings);
+        Ok(())
+    }
+}

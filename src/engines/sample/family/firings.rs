@@ -1,0 +1,105 @@
+//! One timed firing and the immediates after it, with a side branch for rare choices.
+
+use rand::RngExt;
+
+use super::{FIRING, Family, Firing, Gear, Proxel};
+use crate::engines::control::Halt;
+use crate::model::TransitionId;
+
+/// An immediate is rare if its weight is below this share of a rival's. Rare ones are followed in a side branch,
+/// which is done this often at most after one timed firing.
+const RARE_CHOICE: f64 = 0.02;
+const MOST_FORKS: u8 = 3;
+/// A hazard above this many times the typical one counts as that in the pilot, so that a pole cannot rule it.
+const STEEPEST: f64 = 30.0;
+
+impl<'a> Family<'a, '_> {
+    #[inline]
+    pub(super) fn fire(&mut self, proxel: &Proxel, id: TransitionId, firing: &mut Firing) -> Result<(), Halt> {
+        let Self { setup, gear, scores, sums, .. } = self;
+        gear.tracker.impulses(id, |channel, amount| {
+            if let Some(slot) = setup.slot_of[channel].filter(|_| firing.share > 0.0) {
+                let row = self.checkpoints[proxel.checkpoint].row;
+                scores[row * setup.width() + slot] += amount * firing.share * proxel.weight / proxel.grade.worth;
+                sums.impulses[slot] = sums.impulses[slot].max(amount.abs());
+                firing.earned += amount.abs();
+            }
+        })?;
+        let class = setup.net.class_of[id];
+        let floor = self.worths.floors[usize::from(class)];
+        if floor > firing.floor {
+            (firing.floor, firing.rarest) = (floor, Some(class));
+        }
+        if self.tally.is_some() && firing.classes == 0 && setup.net.paces[id].duration > 0.0 {
+            let limit = if setup.net.model.transitions[id].delay.as_ref().is_some_and(|delay| delay.is_exponential()) {
+                f64::MAX
+            } else {
+                STEEPEST
+            };
+            (firing.first, firing.hazard) = (
+                Some(class),
+                Some(firing.hazard / setup.net.paces[id].hazard)
+                    .filter(|ratio| ratio.is_finite())
+                    .unwrap_or(0.0)
+                    .min(limit),
+            );
+        }
+        firing.classes |= 1 << class;
+        firing.at_once += 1;
+        sums.firings += 1;
+        gear.tracker.fire(id, firing.at_once)?;
+        Ok(self.spend(FIRING)?)
+    }
+
+    /// Fires immediates until none is enabled.
+    #[inline]
+    pub(super) fn settle(&mut self, proxel: &mut Proxel<'a>, firing: &mut Firing) -> Result<(), Halt> {
+        while self.gear.tracker.is_vanishing() {
+            self.gear.tracker.rivals(&mut self.gear.rivals)?;
+            let group = if let [only] = self.gear.rivals[..] { only.group } else { self.choose(proxel, firing)? };
+            let id = self.any_member(group);
+            self.fire(proxel, id, firing)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn any_member(&mut self, group: usize) -> TransitionId {
+        let count = self.gear.tracker.enabled_in(group) as u32;
+        self.gear
+            .tracker
+            .member(group, if count > 1 { self.gear.clocks.random.random_range(0..count) as usize } else { 0 })
+    }
+
+    /// Picks among rivals by weight. One of the rare ones is followed aside, for all their share of the firing, so
+    /// if this pick is rare too, it stands for nothing.
+    fn choose(&mut self, proxel: &mut Proxel<'a>, firing: &mut Firing) -> Result<usize, Halt> {
+        let Gear { rivals, clocks, .. } = &mut self.gear;
+        let total: f64 = rivals.iter().map(|rival| rival.weight).sum();
+        let mut left = total * clocks.random.random::<f64>();
+        let chosen = rivals.iter().find(|rival| {
+            left -= rival.weight;
+            left < 0.0
+        });
+        let chosen = *chosen.unwrap_or(&rivals[0]);
+        self.sums.work += rivals.len() as u64;
+        let limit = RARE_CHOICE * rivals.iter().map(|rival| rival.weight).fold(0.0, f64::max);
+        let rare = || rivals.iter().filter(|rival| rival.weight < limit);
+        let count = rare().count();
+        if count == 0 || firing.share == 0.0 || firing.forks == MOST_FORKS {
+            return Ok(chosen.group);
+        }
+        let side = *rare().nth(clocks.random.random_range(0..count)).unwrap_or(&chosen);
+        firing.forks += 1;
+        let id = self.any_member(side.group);
+        // A side branch is not made more often by more probes than its rarity calls for, and has earned nothing yet.
+        let share = side.weight / total * count as f64;
+        self.aside(
+            proxel,
+            id,
+            Firing { share: firing.share * share, hazard: firing.hazard * share, earned: 0.0, ..*firing },
+        )?;
+        firing.share *= f64::from(chosen.weight >= limit);
+        Ok(chosen.group)
+    }
+}

@@ -1,0 +1,91 @@
+//! Probes: firings that are tried at even intervals, beside those that happen, so that rare ones are always seen.
+
+use super::{Family, Firing, PROBE, Proxel};
+use crate::engines::control::Halt;
+use crate::model::{Fault, TransitionId};
+use crate::numeric::time::Time;
+
+/// Steps of the golden ratio spread one proxel's probes evenly over the transitions.
+const GOLDEN: f64 = 0.618_033_988_749_894_9;
+
+impl<'a> Family<'a, '_> {
+    /// The share of its level's probes that a proxel makes. One that is worth more than its level needs fewer.
+    #[inline]
+    pub(super) fn pace(&self, proxel: &Proxel) -> f64 {
+        let scale = self.checkpoints[proxel.checkpoint].scale;
+        let own = proxel.grade.level.worth * if scale > 0.0 { scale } else { 1.0 };
+        if own == proxel.grade.worth { 1.0 } else { own / proxel.grade.worth }
+    }
+
+    /// The rate at which a transition is probed in a proxel's marking.
+    #[inline]
+    pub(super) fn probe_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
+        let net = &*self.setup.net;
+        let focused = if proxel.focus.contains(id) { self.focused_rate(proxel, id) } else { 0.0 };
+        (proxel.grade.level.factors[usize::from(net.class_of[id])] * net.paces[id].hazard + focused) * self.pace(proxel)
+    }
+
+    /// What being in focus adds to that, at the full pace.
+    #[inline]
+    pub(super) fn focused_rate(&self, proxel: &Proxel, id: TransitionId) -> f64 {
+        let net = &*self.setup.net;
+        proxel
+            .grade
+            .level
+            .focused
+            .get(usize::from(net.class_of[id]))
+            .map_or(0.0, |factor| factor * net.paces[id].hazard)
+    }
+
+    /// The transition of the next probe, where all are probed at this `total` rate.
+    #[inline]
+    pub(super) fn aim(&self, proxel: &mut Proxel, total: f64) -> TransitionId {
+        proxel.aim += GOLDEN;
+        proxel.aim -= f64::from(proxel.aim >= 1.0);
+        let mut left = proxel.aim * total;
+        for id in proxel.focus.transitions() {
+            let own = self.focused_rate(proxel, id);
+            if left < own {
+                return id;
+            }
+            left -= own;
+        }
+        let (class, within) = proxel.grade.level.class(left / proxel.grade.level.rate);
+        self.setup.net.classes[class].member(within)
+    }
+
+    /// A transition comes up at its hazard h by happening, and at the rate w by probes. So each time that it does,
+    /// either way, stands for h / (h + w) of a firing.
+    #[inline]
+    pub(super) fn weigh(&mut self, proxel: &Proxel, id: TransitionId, firing: &mut Firing) -> Result<f64, Fault> {
+        let hazard = self.gear.clocks.hazard(&self.setup.net, &self.gear.tracker, id, firing.now)?;
+        (firing.hazard, firing.focused) = (hazard, proxel.focus.contains(id));
+        Ok(if hazard > 0.0 { 1.0 / (1.0 + self.probe_rate(proxel, id) / hazard) } else { 0.0 })
+    }
+
+    /// Fires a transition that has not come due, lets that bear its children, and takes it back.
+    pub(super) fn probe(&mut self, proxel: &mut Proxel<'a>, id: TransitionId, time: Time) -> Result<(), Halt> {
+        if !self.gear.tracker.is_enabled(id) {
+            return Ok(self.spend(PROBE)?);
+        }
+        let mut firing = Firing::of(proxel, 0.0, time);
+        firing.share = self.weigh(proxel, id, &mut firing)?;
+        if firing.share == 0.0 {
+            return Ok(self.spend(PROBE)?);
+        }
+        self.aside(proxel, id, firing)
+    }
+
+    /// Follows a firing that the proxel itself does not take.
+    pub(super) fn aside(&mut self, proxel: &mut Proxel<'a>, id: TransitionId, mut firing: Firing) -> Result<(), Halt> {
+        let marks = (self.gear.tracker.mark(), self.gear.bearings.mark());
+        self.fire(proxel, id, &mut firing)?;
+        self.settle(proxel, &mut firing)?;
+        if firing.share > 0.0 {
+            self.arrive(proxel, &firing)?;
+        }
+        self.gear.tracker.undo(marks.0);
+        self.gear.bearings.undo(marks.1);
+        Ok(())
+    }
+}
