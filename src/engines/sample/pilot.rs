@@ -215,7 +215,7 @@ impl Calibration<'_, '_> {
                 if bin > self.base && traffic > 0.0 { (self.breadth() / traffic).min(HIGHEST_WORTH) } else { 1.0 };
             if own >= LEVEL_RATIO * below {
                 steps.push((bin, own));
-            } else if bin >= first + LEVEL_BINS && bin > self.base || first <= self.base && bin > self.base {
+            } else if bin > self.base && (bin >= first + LEVEL_BINS || first <= self.base) {
                 steps.push((bin, below));
             }
         }
