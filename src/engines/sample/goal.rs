@@ -6,8 +6,6 @@ use super::law::Random;
 
 /// A long run is scored after a first window of one unit, for this many units.
 pub const SCORED: f64 = 10.0;
-/// The first window starts between this many units and one more.
-const EARLIEST: f64 = 0.5;
 /// Before a value at an instant, worths come into force in this many steps, each this factor above the one before.
 const RAMP_STEPS: i32 = 6;
 const RAMP_FACTOR: f64 = 4.0;
@@ -59,9 +57,15 @@ impl Goal {
     pub fn length(&self) -> f64 {
         match *self {
             Self::Times(ref times) => times.last().copied().unwrap_or(0.0),
-            Self::Average(unit) | Self::HitRate(unit) => (EARLIEST + 1.5 + SCORED) * unit,
+            Self::Average(unit) | Self::HitRate(unit) => (self.earliest() + 1.5 + SCORED) * unit,
             Self::FirstHit => f64::INFINITY,
         }
+    }
+
+    /// The first window starts between this many units and one more. Before an average nothing need be split, so
+    /// waiting costs little, and less than starting again with longer windows.
+    pub fn earliest(&self) -> f64 {
+        if let Self::Average(_) = self { 2.0 } else { 0.5 }
     }
 
     /// No clock that ends later than this matters. A mean time must know of them all, to tell when none is left.
@@ -116,7 +120,7 @@ impl Goal {
     /// Gives a root its own windows. Their random edges keep a periodic net from lining up with them.
     pub fn place_windows(&self, points: &mut [Checkpoint], random: &mut Random) {
         if let Self::Average(unit) | Self::HitRate(unit) = *self {
-            let start = EARLIEST + random.random::<f64>();
+            let start = self.earliest() + random.random::<f64>();
             points
                 .iter_mut()
                 .zip([0.0, 1.0, 1.0 + SCORED])

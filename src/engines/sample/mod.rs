@@ -312,11 +312,13 @@ impl Solver for Sampler<'_> {
 
     fn describe(&self) -> String {
         let mut text = String::new();
-        if let Some(Goal::Average(unit) | Goal::HitRate(unit)) = self.plain.as_ref().map(|plain| &plain.setup.goal) {
+        if let Some(goal @ (Goal::Average(unit) | Goal::HitRate(unit))) =
+            self.plain.as_ref().map(|plain| &plain.setup.goal)
+        {
             text += &format!(
                 "each root is scored for {}, after a warm-up of about {}\n",
                 rough(SCORED * unit, 2),
-                rough(2.0 * unit, 2)
+                rough((goal.earliest() + 1.5) * unit, 2)
             );
         }
         for guided in self.channels.iter().filter_map(|channel| channel.guided.as_ref()) {

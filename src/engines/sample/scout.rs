@@ -17,7 +17,7 @@ const HISTORIES: u64 = 5;
 /// A history ends after this many firings, or this many for each activity if that is more.
 const FIRINGS: u64 = 20_000;
 const FIRINGS_PER_ACTIVITY: u64 = 10;
-/// A window's unit is this many times the longest that the net remembers, so scoring starts after three of those.
+/// A window's unit is this many times the longest that the net remembers.
 const MEMORIES_PER_UNIT: f64 = 1.5;
 
 /// The setup with no guide. With no `times` it is for the long run.
