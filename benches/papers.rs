@@ -35,6 +35,6 @@ pub fn variable_steps() {
         for criterion in ["mean", "orig-prob", "trans-prob", "unanimous"] {
             row(criterion, [0.1, 0.02, 0.004], &format!("{classic} --criterion {criterion} --threshold"));
         }
-        row("default solver", [1e-2, 1e-3, 1e-4], "--tol");
+        row("the grid", [1e-2, 1e-3, 1e-4], "--tol");
     }
 }
