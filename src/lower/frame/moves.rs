@@ -206,10 +206,11 @@ impl Frames<'_> {
                 };
                 clocks.push((clock, row));
             }
-            let mut started = Vec::new();
+            // Clocks and activities are both in the order of their transitions.
+            let (mut started, kept) = (Vec::new(), clocks.len());
             for activity in activities.map(|number| self.program.activity(number)) {
                 if matches!(activity.timing, Timing::Clock(_))
-                    && !clocks.iter().any(|kept| kept.0.id() == activity.transition)
+                    && clocks[..kept].binary_search_by_key(&activity.transition, |kept| kept.0.id()).is_err()
                 {
                     let clock =
                         Clock { transition: activity.transition as u32, stage: 0, age: Age::Fresh(ALONE), offset: 0 };
@@ -230,7 +231,9 @@ impl Frames<'_> {
 
     fn draw_stages(&self, draft: Key, probability: f64, started: &[TransitionId]) -> Result<Vec<(f64, Key)>, Fault> {
         let mut drawn = vec![(probability, draft.clone())];
-        for (index, &clock) in draft.clocks.iter().enumerate().filter(|(_, clock)| started.contains(&clock.id())) {
+        for (index, &clock) in
+            draft.clocks.iter().enumerate().filter(|(_, clock)| started.binary_search(&clock.id()).is_ok())
+        {
             let stages = &self.plan(clock).stages;
             if stages.len() <= 1 {
                 continue;
@@ -239,7 +242,7 @@ impl Frames<'_> {
                 let span = self.program.model.transitions[clock.id()].span;
                 let fault =
                     Diagnostic::new(Code::Limit, "too many mixed delays start at once", span, "this is one of them");
-                let hint = format!("they can start in more than {MAX_DRAWS} ways; use `--method simulate`");
+                let hint = format!("they can start in more than {MAX_DRAWS} ways; use `--method sample`");
                 return Err(self.program.locate(Box::new(fault.hint(hint)), draft.marking));
             }
             let with_stage = |(probability, key): &(f64, Key), stage: usize| {
@@ -261,7 +264,8 @@ impl Frames<'_> {
         };
         let unused = key.unused_group();
         let together = if key.clocks.iter().any(|&clock| is_fixed(clock)) { 0 } else { unused };
-        for clock in key.clocks.iter_mut().filter(|clock| started.contains(&clock.id()) && shares(**clock)) {
+        for clock in key.clocks.iter_mut().filter(|clock| started.binary_search(&clock.id()).is_ok() && shares(**clock))
+        {
             clock.age = Age::Fresh(self.plan(*clock).scale.map_or(together, |scale| unused + 1 + scale));
         }
         key.with_own_groups()
