@@ -109,7 +109,7 @@ fn stated_errors_cover_the_truth() {
 
 /// `SPN_NETS=1000..1100` picks other seeds, and `SPN_KEEP_NETS=folder` saves the nets.
 #[test]
-#[ignore = "takes about ten minutes"]
+#[ignore = "takes about a quarter of an hour"]
 fn full_coverage() {
     let seeds = std::env::var("SPN_NETS").unwrap_or("10000..12000".into());
     let (first, end) = seeds.split_once("..").unwrap();
