@@ -29,7 +29,6 @@ pub fn systems() {
         ("sil_2oo3", ""),
         ("pump_spares", ""),
         ("wind_farm", ""),
-        ("epidemic", ""),
     ];
     for (model, measure) in models {
         let flags = ["", "--method sample --threads 1", "--method sample --threads 2"];
