@@ -1,8 +1,8 @@
 //! The planner: chooses the engine for each task, and changes its mind when one falls behind.
 //!
 //! A numerical engine is preferred, since it gives four digits where sampling gives two. It keeps its task for as long as it
-//! may still finish in the time allowed. Until it has two digits, a [trial](super::trials) of sampling gets as much work
-//! as it does, so that there is an answer whatever happens. All of this goes by counted work.
+//! may still finish in the time allowed. Until it has two digits, a [trial](super::trials) of sampling gets a growing
+//! share of the work, so that there is an answer whatever happens. All of this goes by counted work.
 
 use super::Request;
 use super::frozen::Frozen;
@@ -312,7 +312,7 @@ impl<'a> Planner<'a> {
         let last_work = attempt.solver.work() - before.own;
         let advance =
             verdict.filter(|&outlook| outlook <= limits.allowance).map(|outlook| last_work + TRIAL_SHARE * outlook);
-        let caught_up = trials.catch_up(advance.map_or(0.0, |advance| before.in_turns + advance));
+        let caught_up = trials.catch_up(0.0, advance.map_or(0.0, |advance| before.in_turns + advance));
         drop(trials);
         if advance.is_some() && caught_up != Err(Stop::Memory) {
             caught_up?;

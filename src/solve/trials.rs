@@ -1,7 +1,7 @@
 //! Sampling's share of the work, so that a forecast that is wrong never costs the answer.
 //!
 //! A numerical solver cannot be suspended, but it reports its work as it goes. So the samplers run from within those reports,
-//! until they have had as much. How far they get depends only on counted work, and not on the threads.
+//! until they have had their share. How far they get depends only on counted work, and not on the threads.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, TryLockError};
@@ -22,6 +22,11 @@ const PER_TRANSITION: f64 = 5e-5;
 const LONGEST_ROUND: f64 = 0.4;
 /// A round is cut short once it has taken this many times what was expected, and more than is owed. One history can take hours.
 const OVERRUN: f64 = 3.0;
+/// Sampling's work, as a multiple of the numerical engines', grows from the least to 1 while those use up this share of the
+/// time allowed, or that many seconds. It grows on to the most while a sampler expects to finish in time. Policy.
+const SHARES: [f64; 2] = [0.125, 4.0];
+const EQUAL_FROM: f64 = 0.1;
+const EQUAL_BY: f64 = 5.0;
 
 /// Stops a sampler whose round takes more than some seconds.
 struct Leash<'a> {
@@ -53,9 +58,9 @@ struct Trial<'t> {
 pub struct Trials<'t> {
     monitor: &'t dyn Monitor,
     tolerance: f64,
-    /// The work of the trials that need no more, and the bits of the most that all have been granted.
+    /// The work of the trials that need no more, and the bits of the most that the numerical engines have reported.
     finished: f64,
-    granted: AtomicU64,
+    reported: AtomicU64,
     is_idle: bool,
     trials: Mutex<Vec<Trial<'t>>>,
 }
@@ -80,6 +85,12 @@ impl Trial<'_> {
         let is_needed =
             *self.state == State::Active && !self.record.has_met_fault && excess.iter().any(|&excess| excess > 1.0);
         is_needed.then_some(Allowed { variables, excess, tolerance })
+    }
+
+    /// The work in all that it expects to need.
+    fn forecast(&self, tolerance: f64) -> f64 {
+        let excess = self.goal(tolerance).map_or(f64::INFINITY, |goal| goal.excess.into_iter().fold(1.0, f64::max));
+        self.solver.work() * excess * excess
     }
 
     fn next_round(&self) -> f64 {
@@ -137,7 +148,7 @@ impl<'t> Trials<'t> {
                 monitor,
                 tolerance,
                 finished,
-                granted: AtomicU64::new(0),
+                reported: AtomicU64::new(0),
                 is_idle: trials.is_empty(),
                 trials: Mutex::new(trials),
             },
@@ -145,14 +156,17 @@ impl<'t> Trials<'t> {
         )
     }
 
-    /// Runs the samplers in turn for as long as all their work stays within so many `seconds`, or the most so far.
-    pub fn catch_up(&self, seconds: f64) -> Result<(), Stop> {
+    /// Runs the samplers in turn until they have had their share beside so many `seconds` of the numerical engines, or
+    /// beside the most so far. They get at least the `advance`.
+    pub fn catch_up(&self, seconds: f64, advance: f64) -> Result<(), Stop> {
         if self.is_idle {
             return Ok(());
         }
         // Numbers that are not negative are ordered as their bits are.
-        let seconds = f64::from_bits(self.granted.fetch_max(seconds.abs().to_bits(), Relaxed)).max(seconds);
-        if seconds <= FIRST_ROUND {
+        let seconds = f64::from_bits(self.reported.fetch_max(seconds.abs().to_bits(), Relaxed)).max(seconds);
+        let allowed = self.monitor.seconds_allowed().unwrap_or(f64::INFINITY);
+        let share = (seconds / (EQUAL_FROM * allowed).min(EQUAL_BY)).clamp(SHARES[0], SHARES[1]);
+        if advance.max(share * seconds) <= FIRST_ROUND {
             return Ok(());
         }
         // A report may come from another thread, or from work that this one has taken on while it waits for a sampler's.
@@ -162,7 +176,9 @@ impl<'t> Trials<'t> {
             Ok(trials) => trials,
         };
         loop {
-            let credit = seconds
+            let can_finish = |trial: &Trial| trial.solver.work() > 0.0 && trial.forecast(self.tolerance) < allowed;
+            let share = if share > 1.0 && !trials.iter().any(can_finish) { 1.0 } else { share };
+            let credit = advance.max(share * seconds)
                 - self.finished
                 - trials.iter().map(|trial| trial.record.work + trial.record.wasted).sum::<f64>();
             let waiting = trials.iter_mut().filter(|trial| !trial.allowed.is_empty());

@@ -66,7 +66,7 @@ impl Monitor for Watchdog<'_, '_> {
             return Err(Stop::Time);
         }
         let since = (progress.work - self.before.own).max(progress.delegated);
-        self.trials.catch_up(self.before.in_turns + since)?;
+        self.trials.catch_up(self.before.in_turns + since, 0.0)?;
         match self.monitor.check(Progress { delegated: self.before.all + since, ..progress }, bytes) {
             Err(Stop::Memory) if self.limits.ignores_memory => Ok(()),
             outcome => outcome,
