@@ -25,6 +25,8 @@ const MAX_BASIS: usize = 60_000_000;
 /// One costs as much as this many plain steps, and so many follow it, to smooth what it leaves. Measured.
 const KRYLOV_COST: usize = 3 * DIMENSION / 2;
 const SMOOTHING: usize = 4;
+/// States with less probability than these are left to the absolute bound, since the least likely are the last to settle.
+const FAINT: [f64; 3] = [1e-13, 1e-19, 1e30 * TINY];
 
 /// A reward on the states of a chain.
 pub struct Reward {
@@ -104,8 +106,8 @@ pub struct Sequence {
     /// 1 − λ, and the length of xₙ₊₁ − λ xₙ.
     decay: f64,
     drift: f64,
-    /// The most that it is, as a share of any one state.
-    spread: f64,
+    /// For each of [`FAINT`]: the most that it is as a share of any state that holds more, and its length in the others.
+    spreads: [(f64, f64); FAINT.len()],
     /// The first step of each Krylov step, and a bound on the length of the vector's error from there on.
     krylov_errors: Vec<(usize, f64)>,
     /// About the time spent in each state, in proportion.
@@ -139,7 +141,7 @@ impl Sequence {
             rewards: rewards.iter().map(Followed::of).collect(),
             decay: 0.0,
             drift: 1.0,
-            spread: 1.0,
+            spreads: [(1.0, 1.0); FAINT.len()],
             krylov_errors: Vec::new(),
             occupancy: vec![0.0; states],
         };
@@ -223,12 +225,16 @@ impl Sequence {
         self.decay = (leaked / x.iter().sum::<f64>().max(TINY)).min(1.0);
         self.drift = x.iter().zip(next).map(|(now, next)| (next - now + self.decay * now).abs()).sum::<f64>()
             + 4.0 * f64::EPSILON;
-        let shares = x
-            .iter()
-            .zip(next)
-            .filter(|&(now, next)| now.max(*next) > 1e30 * TINY)
-            .map(|(now, next)| (next / now - 1.0 + self.decay).abs());
-        self.spread = (shares.fold(0.0, f64::max) + 4.0 * f64::EPSILON) / (1.0 - self.decay);
+        self.spreads = FAINT.map(|faint| {
+            let (mut spread, mut stray) = (0.0f64, 0.0);
+            for (&now, &next) in x.iter().zip(next) {
+                match now.max(next) > faint {
+                    true => spread = spread.max((next / now - 1.0 + self.decay).abs()),
+                    false => stray += (next - now + self.decay * now).abs() + 4.0 * f64::EPSILON * now,
+                }
+            }
+            ((spread + 4.0 * f64::EPSILON) / (1.0 - self.decay), stray)
+        });
         self.occupancy.iter_mut().zip(x).for_each(|(time, mass)| *time += steps * mass);
     }
 
@@ -254,15 +260,17 @@ impl Sequence {
                 return [terms[step], 0.0];
             };
             let exponent = ahead * (-self.decay).ln_1p();
-            let off = peak * (ahead * self.drift).min(2.0);
             let steps = if self.decay > 0.0 { -exponent.exp_m1() / self.decay } else { ahead };
-            let (foretold, off) = match kind {
-                Kind::Instant => (last * exponent.exp(), off),
-                Kind::Cumulative => (last * steps / self.rate, off * ahead / self.rate),
-                Kind::Absorbed => (last * steps / self.rate, off),
+            let (foretold, reach) = match kind {
+                Kind::Instant => (last * exponent.exp(), peak),
+                Kind::Cumulative => (last * steps / self.rate, peak * ahead / self.rate),
+                Kind::Absorbed => (last * steps / self.rate, peak),
             };
-            let share = (ahead * self.spread).exp_m1();
-            let off = if share < 1.0 && !has_losses { off.min(share * foretold + 1e-240 * off) } else { off };
+            let relative = |&(spread, stray): &(f64, f64)| {
+                let share = (ahead * spread).exp_m1();
+                (share < 1.0 && !has_losses).then_some(share * foretold + 2.0 * reach * (ahead * stray + 1e-240))
+            };
+            let off = self.spreads.iter().filter_map(relative).fold(reach * (ahead * self.drift).min(2.0), f64::min);
             [foretold + if kind == Kind::Instant { 0.0 } else { terms[known] }, off]
         };
         let weighted =
