@@ -9,7 +9,7 @@ use crate::model::TransitionId;
 
 /// The first feature is 1, and the others are numbers of tokens. Places and transitions beyond these share one.
 const FEATURES: usize = 8;
-const MAX_ROWS: usize = 12;
+const MAX_ROWS: usize = 24;
 /// Fitted multiples are used if they are expected to leave less than this share of the variance.
 const WORTH: f64 = 0.8;
 /// A control is left out if the others explain all but this share of it.
