@@ -14,6 +14,8 @@ const FEW_HITS: f64 = 30.0; // heuristic
 /// Scores are sparse from this skewness on, which an event has if it happens in one main trial in seven.
 const SKEWED: f64 = 2.0;
 const SELDOM: f64 = 1.0 / 7.0;
+/// A long-run score that most main trials have is sparse only from this one on: a queue over a short window is skewed too.
+const VERY_SKEWED: f64 = 8.0; // heuristic
 /// The windows disagree if they are this many standard errors apart. That happens by chance once in 16,000 looks.
 const DISAGREEMENT: f64 = 4.0;
 /// If they disagree by more than this share of what is measured, the net has not settled at all.
@@ -135,6 +137,12 @@ impl Campaign<'_> {
         if matches!(self.setup.goal, Goal::Times(_)) && self.setup.net.graph.observed.stop.is_some() {
             return chief.mean < SELDOM;
         }
+        if let Goal::Average(unit) = self.setup.goal {
+            let (sums, stretch) = self.reported_sums();
+            let span = stretch * SCORED * unit;
+            let limit = if sums.observations[slot].nonzero() > sums.trials / 2 { VERY_SKEWED } else { SKEWED };
+            return (chief.skew / limit).max(self.outlier(slot, span) / span / SKEWED) >= chief.variance.sqrt();
+        }
         let span = if self.setup.adds_up[slot] { self.setup.goal.length() } else { 1.0 };
         chief.skew.max(self.outlier(slot, span)) >= chief.variance.sqrt() * SKEWED
     }
@@ -159,12 +167,23 @@ impl Campaign<'_> {
         if let Goal::HitRate(_) = self.setup.goal { self.moments(Hit::All as usize).mean } else { 0.0 }
     }
 
+    /// The first window less the scored one. Both phases count, or the noise of the first would be a floor on the error.
+    fn drift(&self, slot: usize) -> Moments {
+        let index = self.setup.variables.len() + slot;
+        let (mut powers, mut trials) = (self.sums.observations[index], self.sums.trials);
+        if let Some(long) = &self.long {
+            powers.merge(&long.short.observations[index]);
+            trials += long.short.trials;
+        }
+        powers.moments(trials, self.gain)
+    }
+
     pub fn long_run(&self, slot: usize) -> LongRun {
         let (mut estimate, size, drift, noise) = match self.setup.goal {
             Goal::Average(unit) => {
                 let scored = self.moments(slot);
-                let (short, (_, stretch)) = (self.short_sums(), self.reported_sums());
-                let drift = short.observations[self.setup.variables.len() + slot].moments(short.trials, self.gain);
+                let (_, stretch) = self.reported_sums();
+                let drift = self.drift(slot);
                 let span = stretch * SCORED * unit;
                 let outlier =
                     if scored.variance == 0.0 { self.outlier_of_any(slot, span) } else { self.outlier(slot, span) };

@@ -15,7 +15,7 @@ const WORTH_SECONDS: f64 = 0.2;
 const WORTH_FACTOR: f64 = 3.0;
 /// It plans for this many histories of at most so many seconds, and its error is believed from that many on.
 const HISTORIES: f64 = 200.0;
-const LONGEST: f64 = 0.01;
+const LONGEST: f64 = 0.025;
 pub const FEWEST_HISTORIES: u64 = 100;
 /// The controls are fitted to so many histories for each of them, and that many more, if that takes less than this share of
 /// the work that is left.
@@ -60,9 +60,8 @@ impl Campaign<'_> {
             done * excesses.iter().zip(shares).map(|(excess, share)| share * excess * excess).fold(0.0, f64::max)
         };
         let mut shares = vec![1.0; excesses.len()];
-        let is_settled = (0..excesses.len())
-            .all(|slot| excesses[slot] <= 1.0 || !self.long_run(slot).drifts && !self.is_sparse(slot));
-        if !is_settled || !(WORTH_SECONDS.max(WORTH_FACTOR * done)..f64::INFINITY).contains(&needed(&shares)) {
+        let is_dense = (0..excesses.len()).all(|slot| excesses[slot] <= 1.0 || !self.is_sparse(slot));
+        if !is_dense || !(WORTH_SECONDS.max(WORTH_FACTOR * done)..f64::INFINITY).contains(&needed(&shares)) {
             return Ok(false);
         }
         if self.sums.trials < FOR_ANY_FIT && FOR_ANY_FIT as f64 * each < FIT_WORK * needed(&shares) {

@@ -40,7 +40,11 @@ impl PowerSums {
         self.nonzero == 0
     }
 
-    fn merge(&mut self, other: &Self) {
+    pub fn nonzero(&self) -> u64 {
+        self.nonzero
+    }
+
+    pub fn merge(&mut self, other: &Self) {
         self.sums = std::array::from_fn(|power| self.sums[power] + other.sums[power]);
         self.nonzero += other.nonzero;
         self.range = self.range.hull(other.range);
