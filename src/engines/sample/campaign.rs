@@ -32,6 +32,8 @@ const FORESIGHT: f64 = 30.0; // heuristic
 /// The first round has at least this many main trials, and more while they take less than this many seconds.
 const FIRST_TRIALS: u64 = 16; // heuristic
 const FIRST_ROUND: f64 = 0.002; // heuristic
+/// It takes about this many to see that a queue has not settled.
+pub const FOR_QUEUES: u64 = 128; // heuristic
 /// The pilot starts with this many proxels for each level. Whenever a round climbs no higher by `CLIMB`, the next has
 /// `GROWTH` times as many, and after `LULLS` such rounds the pilot ends.
 const FIRST_BREADTH: f64 = 100.0; // heuristic
@@ -146,7 +148,15 @@ impl<'m> Campaign<'m> {
         let more = |most: f64| first as f64 * (1.03 * excess * excess - 1.0).clamp(0.05, most);
         let wanted = match first {
             _ if self.long.is_some() && first < FEWEST_HISTORIES => (FEWEST_HISTORIES - first).min(3 * first),
-            0 => (FIRST_ROUND * self.started as f64 / (SAMPLER_TICK * self.work as f64)) as u64,
+            0 => {
+                let affordable =
+                    |seconds: f64| (seconds * self.started as f64 / (SAMPLER_TICK * self.work as f64)) as u64;
+                affordable(FIRST_ROUND).max(if self.setup.queues().is_empty() {
+                    0
+                } else {
+                    affordable(ROUND).min(FOR_QUEUES)
+                })
+            }
             _ => more(MOST_GROWTH) as u64,
         };
         if self.full.is_none() && first > 0 && wanted as f64 * self.trial_time() > ROUND {

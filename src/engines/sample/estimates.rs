@@ -6,6 +6,7 @@ use super::setup::{RewardRange, Setup};
 use super::sums::{Moments, Sums, Z};
 use crate::analysis::unseen::unseen_step;
 use crate::control::estimate::{ErrorSources, Estimate};
+use crate::model::PlaceId;
 
 /// Fewer main trials than this say nothing about their own spread.
 const FEWEST_TRIALS: u64 = 10; // heuristic
@@ -23,6 +24,8 @@ const UNSETTLED: f64 = 0.25; // heuristic
 /// What is left of the start in the scored window, as a share of the drift from the first one. It is a tenth
 /// if the net forgets its start within a unit, and a half if that takes five.
 const WARM_UP: f64 = 0.5;
+/// Windows grow for the sake of a queue until a main trial has this many firings.
+pub const LONGEST_SETTLING: u64 = 300_000; // heuristic
 /// A targeted error that is as large as its value is widened by this factor. Measured: without it, such errors were
 /// exceeded up to 4.5 times in the coverage test.
 const WIDENING: f64 = 3.0;
@@ -196,10 +199,23 @@ impl Campaign<'_> {
             _ => (Estimate::NONE, 0.0, 0.0, 0.0),
         };
         let drifts = drift > DISAGREEMENT / Z * noise + 1e-9 * estimate.value.abs().min(size);
-        if self.sums.unsettled || drifts && drift > UNSETTLED * size {
+        let is_moving = self.has_moving_queue();
+        if self.sums.unsettled || is_moving || drifts && drift > UNSETTLED * size {
             estimate.error = ErrorSources::UNKNOWN;
         }
-        LongRun { estimate, drifts }
+        LongRun { estimate, drifts: drifts || is_moving }
+    }
+
+    /// Two servers that are nearly as slow pass a queue to and fro for far longer than their throughput betrays. A queue
+    /// that grows straight on is unstable, and no window would outlast that.
+    fn has_moving_queue(&self) -> bool {
+        let (sums, first) = (self.short_sums(), self.setup.goal.observations(self.setup.variables.len()));
+        let is_moving = |(index, &place): (usize, &PlaceId)| {
+            let change = sums.observations[index].moments(sums.trials, 1.0);
+            change.is_moving()
+                && (change.mean < change.variance.sqrt() || self.setup.net.structure.bound(place).is_some())
+        };
+        sums.firings < LONGEST_SETTLING * sums.trials && (first..).zip(self.setup.queues()).any(is_moving)
     }
 
     /// Once the ages have mixed, hits come at a steady rate λ. So with S(t) the chance of none by t, the mean time

@@ -7,7 +7,7 @@ use super::family::{Family, Scouted, Scratch};
 use super::goal::Goal;
 use super::kinetics::Kinetics;
 use super::net::Net;
-use super::setup::{Setup, Typical};
+use super::setup::{MOST_QUEUES, Setup, Typical};
 use super::splitting::Splitting;
 use crate::control::{Failure, Monitor, Progress};
 use crate::model::{PlaceId, TransitionId};
@@ -33,7 +33,7 @@ pub fn scout<'m>(net: Net<'m>, times: Option<&[f64]>, seed: u64, monitor: &dyn M
     let mut goal = times.map_or_else(|| long_run(unit(!net.has_narrow_delay())), |times| Goal::Times(times.to_vec()));
 
     let rates = vec![0.0; net.graph.observed.variables.len()];
-    let blank = Typical { tokens: initial.clone(), rates, pace: 0.0, draining: Vec::new(), leaking: Vec::new() };
+    let blank = Typical { tokens: initial.clone(), rates, ..Typical::default() };
     let setup = Setup::plain(net.clone(), Arc::new(blank), goal.clone());
     let splitting = Splitting::flat(&net, 0.0);
     let check = || monitor.check(Progress::default(), 0);
@@ -57,16 +57,25 @@ pub fn scout<'m>(net: Net<'m>, times: Option<&[f64]>, seed: u64, monitor: &dyn M
         tokens: tokens.collect(),
         rates: net.graph.observed.variables.iter().map(rate).collect(),
         pace: if pace.is_finite() { pace } else { 0.0 },
-        draining: Vec::new(),
-        leaking: Vec::new(),
+        ..Typical::default()
     };
     if times.is_none() {
+        typical.queues = queues(&net, &typical.tokens);
         let branches;
         ([typical.draining, typical.leaking], branches) = draining(&net, &typical.tokens);
         // A net that follows the time, or whose clocks keep their ages, has no steady rate of hits.
         goal = if stops && (branches || net.model.needs_histories().is_some()) { Goal::FirstHit } else { goal };
     }
     Ok(Setup::plain(net.clone(), Arc::new(typical), goal))
+}
+
+fn queues(net: &Net, typical: &[u32]) -> Vec<PlaceId> {
+    let is_queue = |&place: &PlaceId| {
+        !net.structure.takers[place].is_empty() && net.structure.bound(place).is_none_or(|most| most > 2.0)
+    };
+    let mut fullest: Vec<PlaceId> = (0..typical.len()).collect();
+    fullest.sort_by_key(|&place| std::cmp::Reverse(typical[place]));
+    fullest.into_iter().take(4 * MOST_QUEUES).filter(is_queue).take(MOST_QUEUES).collect()
 }
 
 fn median(values: impl Iterator<Item = f64>) -> f64 {

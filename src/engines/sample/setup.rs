@@ -17,7 +17,10 @@ use crate::model::{Observables, PlaceId};
 const FIRST_DOUBT: u64 = 1 << 12; // heuristic
 const LONGEST_WAIT: u64 = 1 << 23; // heuristic
 
+pub const MOST_QUEUES: usize = 16;
+
 /// How the net stands most of the time, from a few plain histories.
+#[derive(Default)]
 pub struct Typical {
     /// The median of each place, which need not be a reachable marking.
     pub tokens: Vec<u32>,
@@ -29,6 +32,8 @@ pub struct Typical {
     pub draining: Vec<PlaceId>,
     /// That change takes from one of these, so it cannot come once they are frozen.
     pub leaking: Vec<PlaceId>,
+    /// The fullest queues, whose lengths show whether a long run has settled more sharply than a reward may.
+    pub queues: Vec<PlaceId>,
 }
 
 /// How much a slot's reward can give: the largest step of its rate, and its largest impulse.
@@ -150,7 +155,22 @@ impl<'m> Setup<'m> {
     }
 
     pub fn empty_sums(&self) -> Sums {
-        Sums::new(self.goal.observations(self.variables.len()), self.variables.len())
+        Sums::new(self.goal.observations(self.variables.len()) + self.queues().len(), self.variables.len())
+    }
+
+    /// Those whose change over the scored window is observed, after all else.
+    pub fn queues(&self) -> &[PlaceId] {
+        if matches!(self.goal, Goal::Average(_)) && self.importance.is_none() { &self.typical.queues } else { &[] }
+    }
+
+    /// Takes in a main trial's marking at the end of a row. `lengths` keeps those of the queues between the calls.
+    pub fn note_marking(&self, row: usize, tokens: &[u32], lengths: &mut [u32; MOST_QUEUES], sums: &mut Sums) {
+        sums.unsettled |= row == 1 && self.is_unsettled(tokens);
+        let first = self.goal.observations(self.variables.len());
+        for ((index, &place), length) in (first..).zip(self.queues()).zip(lengths) {
+            let before = std::mem::replace(length, tokens[place]);
+            sums.observations[index].add(if row == 2 { f64::from(*length) - f64::from(before) } else { 0.0 });
+        }
     }
 
     /// The bin of the initial marking or of the typical one, whichever is lower.
@@ -181,7 +201,7 @@ impl<'m> Setup<'m> {
         self.net.structure.are_frozen(tokens, &places)
     }
 
-    pub fn is_unsettled(&self, tokens: &[u32]) -> bool {
+    fn is_unsettled(&self, tokens: &[u32]) -> bool {
         self.typical.draining.iter().any(|&place| tokens[place] > 0)
             && !self.net.structure.are_frozen(tokens, &self.typical.leaking)
     }

@@ -5,6 +5,9 @@ use crate::expr::interval::Interval;
 /// An error is this many standard errors, which leaves 0.1% of a normal distribution outside.
 pub const Z: f64 = 3.3;
 
+/// A queue that changes by less than this share of its spread has settled.
+const MOVED: f64 = 0.1; // heuristic
+
 /// The sums of the first three powers of some observations. Zeros need not be added.
 #[derive(Clone, Copy)]
 pub struct PowerSums {
@@ -24,7 +27,7 @@ pub struct Moments {
 }
 
 impl PowerSums {
-    const EMPTY: Self = Self { sums: [0.0; 3], nonzero: 0, range: Interval::EMPTY };
+    pub const EMPTY: Self = Self { sums: [0.0; 3], nonzero: 0, range: Interval::EMPTY };
 
     #[inline]
     pub fn add(&mut self, value: f64) {
@@ -38,6 +41,11 @@ impl PowerSums {
 
     pub fn is_empty(&self) -> bool {
         self.nonzero == 0
+    }
+
+    /// The largest magnitude.
+    pub fn largest(&self) -> f64 {
+        self.range.including(0.0).magnitude()
     }
 
     pub fn nonzero(&self) -> u64 {
@@ -67,6 +75,12 @@ impl PowerSums {
 impl Moments {
     pub fn standard_error(&self) -> f64 {
         (self.variance / (self.count - 1.0)).sqrt()
+    }
+
+    /// Whether these changes of a queue's length show that it has not settled. One that wanders with no end in sight
+    /// changes by about half of their spread.
+    pub fn is_moving(&self) -> bool {
+        self.mean.abs() > MOVED * self.variance.sqrt() && Z * self.mean.abs() > 4.0 * self.error(0.0)
     }
 
     /// The error, given that one main trial may yet turn up which is off by `outlier`. For a probability this holds

@@ -15,7 +15,7 @@ use super::goal::Checkpoint;
 use super::importance::{Evaluation, Focus, ImportanceFunction};
 use super::law::Random;
 use super::pilot::{PilotStats, Stay};
-use super::setup::Setup;
+use super::setup::{MOST_QUEUES, Setup};
 use super::splitting::{Bin, Level, Splitting};
 use super::sums::Sums;
 use crate::control::{Failure, Stop};
@@ -101,6 +101,7 @@ pub struct Family<'a, 'm> {
     magnifier: Option<(&'a Splitting, f64)>,
     pub scratch: Scratch<'m>,
     pub sums: Sums,
+    lengths: [u32; MOST_QUEUES],
     pub stats: Option<PilotStats>,
 }
 
@@ -159,6 +160,7 @@ impl<'a, 'm> Family<'a, 'm> {
             scratch,
             sums: setup.empty_sums(),
             stats: None,
+            lengths: Default::default(),
         }
     }
 
@@ -372,8 +374,13 @@ impl<'a, 'm> Family<'a, 'm> {
             for &slot in &self.setup.instants {
                 self.read(proxel, slot, checkpoint.time, proxel.weight / proxel.region.factor)?;
             }
-            if checkpoint.row == 1 && proxel.threshold == 0.0 {
-                self.sums.unsettled |= self.setup.is_unsettled(self.scratch.tracker.tokens());
+            if proxel.threshold == 0.0 {
+                self.setup.note_marking(
+                    checkpoint.row,
+                    self.scratch.tracker.tokens(),
+                    &mut self.lengths,
+                    &mut self.sums,
+                );
             }
         }
         self.spend(1 + self.setup.instants.len() as u64)?;

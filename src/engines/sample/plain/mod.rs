@@ -10,7 +10,7 @@ pub use compiled::Compiled;
 
 use super::campaign::WORK_BETWEEN_CHECKS;
 use super::goal::{Checkpoint, HIT_TIMES, HITS};
-use super::setup::Setup;
+use super::setup::{MOST_QUEUES, Setup};
 use super::sums::Sums;
 use crate::control::{Failure, Stop};
 use crate::model::{Fault, TransitionId};
@@ -44,6 +44,7 @@ pub struct Histories<'a, 'm> {
     row: usize,
     /// For each condition whose entries are counted, whether it held in the last tangible marking.
     is_inside: Vec<bool>,
+    lengths: [u32; MOST_QUEUES],
     checked: u64,
     /// The firings so far, if they are being kept to explain a fault.
     log: Option<Vec<TransitionId>>,
@@ -72,6 +73,7 @@ impl<'a, 'm> Histories<'a, 'm> {
             scores: vec![0.0; setup.goal.rows() * setup.width()],
             row: 0,
             is_inside: vec![true; net.entries.len()],
+            lengths: Default::default(),
             checked: 0,
             log: None,
             sums: setup.empty_sums(),
@@ -146,7 +148,7 @@ impl<'a, 'm> Histories<'a, 'm> {
             }
             self.accrue(&mut accrued, time)?;
             setup.instants.iter().try_for_each(|&slot| self.read(slot, 1.0))?;
-            self.sums.unsettled |= row == 1 && setup.is_unsettled(&self.marking.tokens);
+            setup.note_marking(row, &self.marking.tokens, &mut self.lengths, &mut self.sums);
         }
         Ok(())
     }
@@ -196,7 +198,7 @@ impl<'a, 'm> Histories<'a, 'm> {
             };
             let rule = &self.net.rules[id];
             if at_once > MAX_AT_ONCE {
-                return Err(endless(graph, id).into());
+                return Err(endless(graph.model, id).into());
             }
             for (index, &(slot, node)) in rule.impulses.iter().enumerate() {
                 let amount = self.marking.value(node);
