@@ -53,8 +53,11 @@ impl<'m> Cones<'m> {
     }
 
     pub fn of_reward(&self, reward: &Reward) -> Cone {
-        let places = reward.formulas().chain(&reward.entering).flat_map(|formula| formula.expr.places());
-        self.of(places, reward.impulses.iter().map(|&(id, _)| id))
+        let observed = || reward.quantile.iter().flat_map(|own| &self.model.tallies[own.tally].observations);
+        let formulas =
+            reward.formulas().chain(&reward.entering).chain(observed().flat_map(|own| [&own.when, &own.value]));
+        let places = formulas.flat_map(|formula| formula.expr.places()).chain(self.model.read_by_draws());
+        self.of(places, reward.impulses.iter().map(|&(id, _)| id).chain(observed().map(|own| own.transition)))
     }
 
     /// Of its reward, and of any condition that bounds it.

@@ -130,7 +130,13 @@ impl<'a> Checker<'a> {
             }
             Definition::Place(place) => self.each(&place.declared, scope, |this, full, scope| {
                 let id = this.model.places.len();
-                this.model.places.push(model::Place { name: full, initial: 0, span: name.span, is_hidden: false });
+                this.model.places.push(model::Place {
+                    name: full,
+                    initial: 0,
+                    span: name.span,
+                    is_hidden: false,
+                    kind: None,
+                });
                 this.bodies.extend(place.initial.as_ref().map(|initial| (Body::Place(id, initial), scope)));
                 Ok(Value::Place(id))
             }),

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::by_age;
+use super::tokens::Variable;
 use super::{Fault, Formula};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::dist::Dist;
@@ -96,6 +97,8 @@ const fn form(
     Form { family, parameters, build }
 }
 
+const BY_RATE: Form = form("exponential", &[RATE], |x, _| Ok(Dist::Exponential { rate: x[0] }));
+
 pub static FORMS: [Form; 17] = [
     form("deterministic", &[duration("d", Rule::NotNegative)], |x, _| Ok(Dist::fixed(x[0]))),
     form("uniform", &[duration("a", Rule::NotNegative), duration("b", Rule::NotNegative)], |x, _| {
@@ -105,7 +108,7 @@ pub static FORMS: [Form; 17] = [
         let dist = bounded(x[0], x[2], |min, max| Dist::Triangular { min, mode: snap(x[1]), max })?;
         (snap(x[0])..=snap(x[2])).contains(&snap(x[1])).then_some(dist).ok_or("its mode lies outside its range")
     }),
-    form("exponential", &[RATE], |x, _| Ok(Dist::Exponential { rate: x[0] })),
+    BY_RATE,
     form("exponential", &[MEAN], |x, _| gamma(1.0, 1.0 / x[0])),
     form("erlang", &[STAGES, RATE], |x, _| gamma(x[0], x[1])),
     form("erlang", &[STAGES, MEAN], |x, _| gamma(x[0], x[0] / x[1])),
@@ -222,7 +225,10 @@ impl Delay {
     /// Works out at once whatever does not depend on the marking.
     pub fn new(kind: DelayKind, span: Span) -> Result<Self, Fault> {
         let (formulas, parts) = kind.parts();
-        let varies = formulas.iter().any(|formula| formula.expr.reads_marking() || formula.expr.reads_time())
+        let varies = formulas
+            .iter()
+            .map(|own| &own.expr)
+            .any(|own| own.reads_marking() || own.reads_time() || own.reads(|_| true))
             || parts.iter().any(|part| part.constant().is_none());
         let size = parts.iter().fold(1usize, |size, part| size.saturating_add(part.size));
         let own = formulas.iter().map(|formula| formula.expr.size() as usize);
@@ -231,8 +237,42 @@ impl Delay {
         if varies { Ok(delay) } else { Ok(Self { kind: Arc::new(DelayKind::Constant(delay.resolve(&[])?)), ..delay }) }
     }
 
+    pub fn exponential(rate: Formula) -> Result<Self, Fault> {
+        let span = rate.span;
+        Self::new(DelayKind::Family { form: &BY_RATE, inner: None, arguments: vec![rate] }, span)
+    }
+
+    /// Whether it is sure to be longer than zero.
+    pub fn takes_time(&self) -> bool {
+        self.is_exponential() || self.constant().is_some_and(|dist| dist.cdf(0.0) == 0.0)
+    }
+
     pub fn constant(&self) -> Option<&Dist> {
         if let DelayKind::Constant(dist) = &*self.kind { Some(dist) } else { None }
+    }
+
+    /// The delay with each of its expressions changed.
+    pub fn map(&self, change: &dyn Fn(&Expr) -> Expr) -> Result<Self, Fault> {
+        let kind = match &*self.kind {
+            DelayKind::Constant(_) => return Ok(self.clone()),
+            DelayKind::Family { form, inner, arguments } => DelayKind::Family {
+                form,
+                inner: inner.as_ref().map(|inner| inner.map(change)).transpose()?,
+                arguments: arguments.iter().map(|argument| argument.map(change)).collect(),
+            },
+            DelayKind::Mixture(parts) => {
+                let parts = parts.iter().map(|(share, part)| Ok((share.map(change), part.map(change)?)));
+                DelayKind::Mixture(parts.collect::<Result<_, Fault>>()?)
+            }
+            DelayKind::Hazard(rate) => DelayKind::Hazard(rate.map(change)),
+            DelayKind::Density(formulas) => DelayKind::Density(formulas.each_ref().map(|own| own.map(change))),
+            DelayKind::If(condition, then, otherwise) => match condition.map(change) {
+                condition if condition.expr.as_constant() == Some(1.0) => return then.map(change),
+                condition if condition.expr.as_constant() == Some(0.0) => return otherwise.map(change),
+                condition => DelayKind::If(condition, then.map(change)?, otherwise.map(change)?),
+            },
+        };
+        Self::new(kind, self.span)
     }
 
     /// Every formula in the delay, however deep.
@@ -305,14 +345,23 @@ impl Delay {
     }
 
     pub fn resolve(&self, tokens: &[u32]) -> Result<Dist, Fault> {
+        self.resolve_with(tokens, &|_| f64::NAN)
+    }
+
+    /// The same for one that reads the tokens of a firing.
+    pub fn resolve_with(&self, tokens: &[u32], read: &dyn Fn(Variable) -> f64) -> Result<Dist, Fault> {
+        let eval =
+            |formula: &Formula| formula.expr.eval_with(tokens, &|number| Variable::of(number).map_or(f64::NAN, read));
+        let filled =
+            |formula: &Formula| formula.map(|own| own.replacing(|variable| Some(Expr::constant(read(variable)))));
         match &*self.kind {
             DelayKind::Constant(dist) => Ok(dist.clone()),
             DelayKind::Family { form, inner, arguments } => {
                 let mut values = [0.0; 4];
                 for ((value, parameter), argument) in values.iter_mut().zip(form.parameters).zip(arguments) {
-                    *value = form.check(parameter, argument.expr.eval(tokens), argument.span)?;
+                    *value = form.check(parameter, eval(argument), argument.span)?;
                 }
-                let inner = inner.as_ref().map(|inner| inner.resolve(tokens)).transpose()?;
+                let inner = inner.as_ref().map(|inner| inner.resolve_with(tokens, read)).transpose()?;
                 (form.build)(&values, inner).map_err(|why| {
                     let given = form
                         .parameters
@@ -329,17 +378,22 @@ impl Delay {
                     Box::new(fault.hint(format!("the form is `{}`", form.signature())))
                 })
             }
-            DelayKind::Mixture(parts) => self.mixture(parts, tokens),
-            DelayKind::Hazard(rate) => by_age::hazard(rate, tokens),
-            DelayKind::Density(formulas) => by_age::density(formulas, tokens),
+            DelayKind::Mixture(parts) => self.mixture(parts, eval, |part| part.resolve_with(tokens, read)),
+            DelayKind::Hazard(rate) => by_age::hazard(&filled(rate), tokens),
+            DelayKind::Density(formulas) => by_age::density(&formulas.each_ref().map(filled), tokens),
             DelayKind::If(condition, then, otherwise) => {
-                let holds = condition.finite(tokens, || "the condition of a delay".into())? != 0.0;
-                if holds { then } else { otherwise }.resolve(tokens)
+                let holds = filled(condition).finite(tokens, || "the condition of a delay".into())? != 0.0;
+                if holds { then } else { otherwise }.resolve_with(tokens, read)
             }
         }
     }
 
-    fn mixture(&self, parts: &[(Formula, Delay)], tokens: &[u32]) -> Result<Dist, Fault> {
+    fn mixture(
+        &self,
+        parts: &[(Formula, Delay)],
+        eval: impl Fn(&Formula) -> f64,
+        resolve: impl Fn(&Self) -> Result<Dist, Fault>,
+    ) -> Result<Dist, Fault> {
         let fault = |message: &str, span, label| {
             let fault =
                 Diagnostic::new(Code::OutOfRange, format!("the shares of a `mixture` must {message}"), span, label);
@@ -347,9 +401,9 @@ impl Delay {
         };
         let mut weighted = Vec::new();
         for (share, part) in parts {
-            match share.expr.eval(tokens) {
+            match eval(share) {
                 0.0 => {}
-                value if value > 0.0 => weighted.push((value, part.resolve(tokens)?)),
+                value if value > 0.0 => weighted.push((value, resolve(part)?)),
                 value => return Err(fault("not be negative", share.span, format!("this is {}", short(value)))),
             }
         }

@@ -17,6 +17,17 @@ pub struct Reward {
     pub impulses: Vec<(TransitionId, Formula)>,
     /// It earns 1 whenever this condition comes to hold. An expansion makes an impulse of that.
     pub entering: Option<Formula>,
+    /// It earns nothing, and what stands for its total or its long-run rate is this quantile.
+    pub quantile: Option<TallyQuantile>,
+    /// Whether it is known to be made of durations.
+    pub is_duration: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct TallyQuantile {
+    pub tally: super::tokens::TallyId,
+    pub probability: f64,
+    pub span: Span,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -149,13 +160,14 @@ impl Reward {
         )
     }
 
-    /// The square of its one rate.
+    /// With the square of its one rate, and of each impulse.
     pub fn squared(&self) -> Self {
         let square = |own: &Formula| Formula {
             expr: Expr::binary(Binary::Power, own.expr.clone(), Expr::constant(2.0)),
             ..*own
         };
-        Self { rates: self.rates.iter().map(square).collect(), ..self.clone() }
+        let impulses = self.impulses.iter().map(|(id, amount)| (*id, square(amount))).collect();
+        Self { rates: self.rates.iter().map(square).collect(), impulses, ..self.clone() }
     }
 
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
@@ -196,6 +208,7 @@ impl Model {
         let gains = rate.high > 0.0 || reward.entering.is_some() || impulses().any(|range| range.high > 0.0);
         let high = if gains { f64::INFINITY } else { 0.0 };
         match quantity.kind {
+            _ if reward.quantile.is_some() => Interval::ANY,
             QuantityKind::At(of, _) => self.bounds(self.quantities[of]),
             QuantityKind::TotalUntil(_) => Interval::new(low, f64::INFINITY),
             QuantityKind::Instant | QuantityKind::Level(_) | QuantityKind::SteadyLevel(_) => rate,

@@ -7,6 +7,7 @@ mod measure;
 pub mod outline;
 mod rules;
 pub mod timed;
+pub mod tokens;
 
 pub use crate::expr::PlaceId;
 pub use measure::*;
@@ -23,6 +24,9 @@ pub type TransitionId = usize;
 pub struct Model {
     pub places: Vec<Place>,
     pub transitions: Vec<Transition>,
+    pub kinds: Vec<tokens::TokenKind>,
+    pub draws: Vec<tokens::Draw>,
+    pub tallies: Vec<tokens::Tally>,
 
     pub params: Vec<Param>,
     pub uncertain: Vec<Uncertain>,
@@ -31,6 +35,8 @@ pub struct Model {
     pub rewards: Vec<Reward>,
     /// For each `variance`, the rewards for a number less some constant, and for the square of that.
     pub moments: Vec<[RewardId; 2]>,
+    /// The same for the variance of a tally, with the reward that counts its observations. Their impulses are in one order.
+    pub tally_moments: Vec<[RewardId; 3]>,
     pub quantities: Vec<Quantity>,
     pub measures: Vec<Measure>,
     pub expectations: Vec<Expectation>,
@@ -78,6 +84,8 @@ pub struct Place {
     pub span: Span,
     /// Whether an expansion made it.
     pub is_hidden: bool,
+    /// That of its tokens, if they have an identity.
+    pub kind: Option<tokens::KindId>,
 }
 
 #[derive(Clone, Debug)]
@@ -116,6 +124,9 @@ pub struct Transition {
     /// How many firings can be under way at once; infinite for `servers infinite`. `None` is one.
     pub servers: Option<Formula>,
     pub drops: Drops,
+    /// How fast its clocks age. `None` is 1.
+    pub speed: Option<Formula>,
+    pub handling: Option<std::sync::Arc<tokens::Handling>>,
     pub origin: Origin,
 }
 
@@ -184,6 +195,8 @@ impl Transition {
             aged: 0.0,
             servers: None,
             drops: Drops::Random,
+            speed: None,
+            handling: None,
             origin: Origin::Written,
         }
     }
@@ -197,7 +210,7 @@ impl Model {
     /// For each place, whether a transition or one of some `formulas` reads it.
     pub fn are_read<'a>(&self, formulas: impl Iterator<Item = &'a Formula>) -> Vec<bool> {
         let mut is_read = vec![false; self.places.len()];
-        let by_transitions = self.transitions.iter().flat_map(Transition::reads);
+        let by_transitions = self.transitions.iter().flat_map(Transition::reads).chain(self.read_by_draws());
         by_transitions
             .chain(formulas.flat_map(|formula| formula.expr.places()))
             .for_each(|place| is_read[place] = true);
@@ -218,7 +231,7 @@ impl Model {
     pub fn needs_histories(&self) -> Option<(&'static str, Span)> {
         let keeps = self.transitions.iter().flat_map(|own| &own.keeps).map(|(_, share)| share.span).next();
         let timed = || self.timed_delay().map(|span| ("a delay reads `time`", span));
-        keeps.map(|span| ("a clock keeps a share of its age", span)).or_else(timed)
+        keeps.map(|span| ("a clock keeps a share of its age", span)).or_else(timed).or_else(|| self.high_level())
     }
 
     /// Fills in `can_be_disabled`, once every transition is known.
@@ -228,7 +241,8 @@ impl Model {
         for transition in &mut self.transitions {
             let contested = transition.inputs.iter().any(|arc| takers[arc.place] > 1 || arc.count.expr.reads_marking());
             let guarded = transition.guard.as_ref().is_some_and(|guard| guard.expr.reads_marking());
-            transition.can_be_disabled = contested || guarded || !transition.inhibitors.is_empty();
+            let is_overtaken = transition.handling.as_ref().is_some_and(|handling| handling.order.is_some());
+            transition.can_be_disabled = contested || guarded || is_overtaken || !transition.inhibitors.is_empty();
         }
         // A kept age outlasts even the transition's own firing.
         self.kept_clocks().into_iter().for_each(|id| self.transitions[id].can_be_disabled = true);

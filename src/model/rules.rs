@@ -4,6 +4,7 @@ use super::{Arc, Formula, Model, Origin, PlaceId, Transition, TransitionId};
 use crate::diagnostic::{Code, Diagnostic, Limit, join_names};
 use crate::dist::Dist;
 use crate::numeric::short;
+use crate::source::Span;
 
 /// The most tokens that one place can hold.
 pub const MAX_TOKENS: u32 = 1_000_000_000;
@@ -33,7 +34,7 @@ impl Formula {
 }
 
 impl Transition {
-    fn count(&self, arc: &Arc, tokens: &[u32]) -> Result<f64, Fault> {
+    pub fn count(&self, arc: &Arc, tokens: &[u32]) -> Result<f64, Fault> {
         let count = arc.count.expr.eval(tokens);
         if count >= 0.0 && count.is_finite() && count == count.trunc() {
             return Ok(count);
@@ -78,6 +79,12 @@ impl Transition {
         Box::new(fault.hint(hint))
     }
 
+    pub fn overfills(&self, span: Span, total: f64) -> Fault {
+        let message = format!("`{}` fills a place past the limit of {} tokens", self.name, short(MAX_TOKENS.into()));
+        let fault = Diagnostic::new(Code::BadTokens, message, span, format!("this makes {}", short(total)));
+        Box::new(fault.hint("bound the place with `unless` or `when`"))
+    }
+
     /// Writes the marking after this enabled transition's firing to `after`.
     pub fn fire(&self, before: &[u32], after: &mut Vec<u32>) -> Result<(), Fault> {
         before.clone_into(after);
@@ -91,11 +98,7 @@ impl Transition {
                     self.crowded("only histories can follow so many: leave out `--method`, and it is sampled".into())
                 );
             } else if total > f64::from(MAX_TOKENS) {
-                let message =
-                    format!("`{}` fills a place past the limit of {} tokens", self.name, short(MAX_TOKENS.into()));
-                let fault =
-                    Diagnostic::new(Code::BadTokens, message, arc.count.span, format!("this makes {}", short(total)));
-                return Err(Box::new(fault.hint("bound the place with `unless` or `when`")));
+                return Err(self.overfills(arc.count.span, total));
             }
             after[arc.place] = total as u32;
         }
@@ -150,7 +153,8 @@ impl Transition {
         })
     }
 
-    /// Every place whose tokens bear on when the transition fires, or on what it does.
+    /// Every place whose tokens bear on when the transition fires, or on what it does. Those that its
+    /// [draws read](Model::read_by_draws) are left out.
     pub fn reads(&self) -> Vec<PlaceId> {
         let arcs = || self.inputs.iter().chain(&self.inhibitors);
         let formulas = arcs()
@@ -158,6 +162,8 @@ impl Transition {
             .map(|arc| &arc.count)
             .chain(&self.guard)
             .chain(&self.servers)
+            .chain(&self.speed)
+            .chain(self.handling.iter().flat_map(|handling| handling.formulas()))
             .chain(self.keeps.iter().map(|(_, share)| share))
             .chain([&self.weight]);
         let formulas = formulas.chain(self.delay.iter().flat_map(|delay| delay.formulas()));
@@ -187,11 +193,21 @@ impl Model {
         tokens: &[u32],
         choices: &mut Vec<(TransitionId, f64)>,
     ) -> Result<(), Fault> {
+        self.choose_by(due, |id| self.transitions[id].weight(tokens), choices)
+    }
+
+    /// The same, with the weights from elsewhere.
+    pub fn choose_by(
+        &self,
+        due: &[TransitionId],
+        mut weight: impl FnMut(TransitionId) -> Result<f64, Fault>,
+        choices: &mut Vec<(TransitionId, f64)>,
+    ) -> Result<(), Fault> {
         let top = due.iter().map(|&id| self.transitions[id].priority).max();
         let rivals = || due.iter().copied().filter(|&id| Some(self.transitions[id].priority) == top);
         choices.clear();
         for id in rivals() {
-            choices.push((id, self.transitions[id].weight(tokens)?));
+            choices.push((id, weight(id)?));
         }
         choices.retain(|&(_, weight)| weight > 0.0);
         if let (true, Some(first)) = (choices.is_empty(), rivals().next()) {

@@ -114,7 +114,7 @@ impl Expr {
 impl Reward {
     /// The first of its formulas that reads `time`.
     pub fn timed_formula(&self) -> Option<&Formula> {
-        self.formulas().find(|formula| formula.expr.has_variable())
+        self.formulas().find(|formula| formula.expr.reads_time())
     }
 
     /// A stand-in that shows what it can give by a `horizon`, for those who only need its sizes.

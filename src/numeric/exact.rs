@@ -32,6 +32,13 @@ pub fn snap(x: f64) -> f64 {
     fraction(x, 2e-15, 1e7).map_or(x, |(numerator, denominator)| numerator / denominator)
 }
 
+/// A quicker [`snap`], which finds only decimals of up to nine places.
+#[inline]
+pub fn decimal(x: f64) -> f64 {
+    let rounded = (x * 1e9 + 0.5) as i64 as f64 / 1e9;
+    if (rounded - x).abs() <= 2e-15 * x { rounded } else { x }
+}
+
 /// `a - b`, cleared of the rounding errors of both, which can be large beside the result.
 pub fn difference(a: f64, b: f64) -> f64 {
     let gap = (a - b).abs();

@@ -17,6 +17,7 @@ impl Time {
         Self { value, error: 0.0 }
     }
 
+    #[inline]
     pub fn plus(self, delay: f64) -> Self {
         let sum = self.value + delay;
         if sum.is_infinite() {
@@ -27,6 +28,7 @@ impl Time {
         Self { value: sum + error, error: error - (sum + error - sum) }
     }
 
+    #[inline]
     pub fn since(self, earlier: Self) -> f64 {
         (self.value - earlier.value) + (self.error - earlier.error)
     }

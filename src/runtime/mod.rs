@@ -21,7 +21,7 @@ pub use trail::Trailed;
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::timed::Course;
-use crate::model::{Fault, MAX_TOKENS, PlaceId, TransitionId};
+use crate::model::{Fault, MAX_TOKENS, Model, PlaceId, TransitionId};
 
 /// The most firings at one instant.
 pub const MAX_AT_ONCE: u32 = 3_000_000; // heuristic
@@ -318,7 +318,7 @@ impl<'m> Tracker<'m> {
         let state = &mut self.state;
         let rule = &graph.rules[id];
         if at_once > MAX_AT_ONCE {
-            return Err(endless(graph, id));
+            return Err(endless(graph.model, id));
         }
         let fits = |&(place, by): &(PlaceId, i64)| i64::from(state.cells[place]) + by <= i64::from(MAX_TOKENS);
         if rule.varying.is_empty() && rule.changes.iter().all(fits) {
@@ -412,8 +412,8 @@ impl<'m> Tracker<'m> {
 }
 
 #[cold]
-pub fn endless(graph: &DependencyGraph, id: TransitionId) -> Fault {
-    let span = graph.model.transitions[id].span;
+pub fn endless(model: &Model, id: TransitionId) -> Fault {
+    let span = model.transitions[id].span;
     let fault = Diagnostic::new(Code::ImmediateLoop, "immediate transitions do not settle", span, "this keeps firing");
     let fault = fault.note(format!("{MAX_AT_ONCE} firings took no time"));
     Box::new(fault.hint("give one of them a delay, or a guard that ends the loop"))

@@ -41,7 +41,7 @@ impl Changed {
     }
 
     fn place(&mut self, name: &str, initial: u32) -> PlaceId {
-        self.model.places.push(Place { name: name.into(), initial, span: self.span, is_hidden: true });
+        self.model.places.push(Place { name: name.into(), initial, span: self.span, is_hidden: true, kind: None });
         self.model.places.len() - 1
     }
 
@@ -60,9 +60,7 @@ impl Changed {
         let is_off = |transition: &Transition| {
             transition.guard.as_ref().is_some_and(|guard| guard.expr.as_constant() == Some(0.0))
         };
-        let takes_time =
-            |delay: &Delay| delay.is_exponential() || delay.constant().is_some_and(|dist| dist.cdf(0.0) == 0.0);
-        let is_fleeting = |transition: &Transition| !transition.delay.as_ref().is_some_and(takes_time);
+        let is_fleeting = |transition: &Transition| !transition.delay.as_ref().is_some_and(Delay::takes_time);
         let is_source = |transition: &Transition| {
             transition.inputs.is_empty() && transition.inhibitors.is_empty() && transition.guard.is_none()
         };
@@ -144,7 +142,8 @@ impl Changed {
             .iter()
             .flat_map(|&reward| model.rewards[reward].formulas())
             .flat_map(|formula| formula.expr.places());
-        let read: BTreeSet<PlaceId> = model.transitions.iter().flat_map(Transition::reads).chain(seen).collect();
+        let read: BTreeSet<PlaceId> =
+            model.transitions.iter().flat_map(Transition::reads).chain(seen).chain(model.read_by_draws()).collect();
         let inputs = read.iter().map(|&place| self.arc(place, Expr::tokens(place))).collect();
         let marked = read.iter().map(|&place| (place, model.places[place].initial)).filter(|&(_, tokens)| tokens > 0);
         let outputs = marked.map(|(place, tokens)| self.arc(place, Expr::constant(tokens.into()))).collect();

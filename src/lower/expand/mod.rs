@@ -148,7 +148,7 @@ struct Expansion {
 impl Expansion {
     fn place(&mut self, role: &str, initial: u32) -> PlaceId {
         let name = format!("{}.{role}", self.name);
-        self.model.places.push(Place { name, initial, span: self.span, is_hidden: true });
+        self.model.places.push(Place { name, initial, span: self.span, is_hidden: true, kind: None });
         self.model.places.len() - 1
     }
 
@@ -219,7 +219,10 @@ impl Transition {
     fn follow_time(&mut self) {
         let Some(delay) = self.delay.clone().filter(|_| self.has_timed_rate()) else { return };
         let mut expr = delay.hazard();
-        if delay.is_exponential() && self.servers.is_some() {
+        if let Some(speed) = self.speed.take() {
+            expr = Expr::binary(Binary::Multiply, speed.expr, expr);
+        }
+        if delay.is_exponential() && self.servers.is_some() && self.taken().is_empty() {
             expr = Expr::binary(Binary::Multiply, self.busy(), expr);
             self.servers = None;
         }
