@@ -11,5 +11,6 @@ pub mod structure;
 pub mod subnets;
 pub mod symmetry;
 mod tokens;
+mod unfold;
 pub mod unseen;
 pub mod zone;
