@@ -1,0 +1,499 @@
+//! One history of a high-level net: which transition fires next, and what that does to the tokens.
+
+use rand::{RngExt, SeedableRng};
+
+use super::heap::Entry;
+use super::histogram::Histogram;
+use super::line::Line;
+use super::pairing::Pairing;
+use super::program::{Program, Rule, Sent, Timing};
+use super::store::{Store, Token};
+use super::world::{Value, World};
+use crate::control::{Failure, Stop};
+use crate::diagnostic::{Code, Diagnostic};
+use crate::engines::sample::campaign::WORK_BETWEEN_CHECKS;
+use crate::engines::sample::law::Random;
+use crate::expr::interval::Interval;
+use crate::model::{Arc, Fault, Formula, MAX_TOKENS, TransitionId};
+use crate::numeric::short;
+use crate::numeric::time::Time;
+use crate::runtime::event_queue::EventQueue;
+use crate::runtime::{MAX_AT_ONCE, endless};
+
+/// The most tokens with identity that one arc moves, and about the bytes that each takes with its seats.
+const MAX_BATCH: f64 = 1e6;
+const TOKEN_BYTES: usize = 200;
+
+/// What has been seen of a transition, in all histories so far.
+#[derive(Clone, Copy, Default)]
+pub struct Activity {
+    /// The sum and the number of the random delays that it has drawn, and the highest speed that they had.
+    pub drawn: (f64, u64),
+    pub top_speed: f64,
+    /// The longest fixed delay that has come to its end.
+    pub longest_fixed: f64,
+    /// The latest time at which chance had a part in its firing.
+    pub last_chance: Option<f64>,
+}
+
+pub struct History<'p> {
+    pub program: &'p Program<'p>,
+    /// Is told the bytes that may soon be needed.
+    check: &'p dyn Fn(usize) -> Result<(), Stop>,
+    pub world: World<'p>,
+    pub lines: Vec<Line>,
+    pub pairings: Vec<Pairing>,
+    pub events: EventQueue,
+    /// The immediates that are enabled, and for each transition whether it is among them.
+    pub immediates: Vec<TransitionId>,
+    pub is_immediate: Vec<bool>,
+    /// The lines to bring up to date in the next tangible marking.
+    pub pending: Vec<u32>,
+    /// How many seats and how many new tokens there have been.
+    pub turns: u64,
+    made: f64,
+    /// The tokens that a firing sends, each with its place, and all their fields.
+    staged: Vec<(u32, Token)>,
+    staged_fields: Vec<f64>,
+    counts: Vec<u32>,
+    changes: Vec<(u32, i64)>,
+    due: Vec<TransitionId>,
+    choices: Vec<(TransitionId, f64)>,
+    at_once: u32,
+    is_inside: Vec<bool>,
+    checked: u64,
+    /// For each reward variable: what it has earned, the range of its rate, and its largest impulse.
+    pub earned: Vec<f64>,
+    pub rates: Vec<Interval>,
+    pub impulses: Vec<f64>,
+    /// For each tally. Nothing is observed while there are none.
+    pub histograms: Vec<Histogram>,
+    pub activities: Vec<Activity>,
+    pub firings: u64,
+    pub has_hit: bool,
+}
+
+impl<'p> History<'p> {
+    pub fn new(program: &'p Program<'p>, check: &'p dyn Fn(usize) -> Result<(), Stop>) -> Self {
+        let (model, rules, variables) = (program.model, &program.rules, program.rates.len());
+        let stores =
+            model.places.iter().map(|place| Store::new(place.kind.map_or(0, |kind| model.kinds[kind].fields.len())));
+        Self {
+            program,
+            check,
+            world: World::new(&program.sources, program.circuit.initial.clone(), stores.collect()),
+            lines: rules.iter().map(|rule| Line::new(rule.policy)).collect(),
+            pairings: rules.iter().map(|_| Pairing::default()).collect(),
+            events: EventQueue::new(rules.len()),
+            immediates: Vec::new(),
+            is_immediate: vec![false; rules.len()],
+            pending: Vec::new(),
+            turns: 0,
+            made: 0.0,
+            staged: Vec::new(),
+            staged_fields: Vec::new(),
+            counts: Vec::new(),
+            changes: Vec::new(),
+            due: Vec::new(),
+            choices: Vec::new(),
+            at_once: 0,
+            is_inside: vec![true; program.entries.len()],
+            checked: 0,
+            earned: vec![0.0; variables],
+            rates: vec![Interval::EMPTY; variables],
+            impulses: vec![0.0; variables],
+            histograms: Vec::new(),
+            activities: vec![Activity::default(); rules.len()],
+            firings: 0,
+            has_hit: false,
+        }
+    }
+
+    /// Starts anew, and settles in the first tangible marking.
+    pub fn restart(&mut self, seed: u64) -> Result<(), Failure> {
+        let (program, world) = (self.program, &mut self.world);
+        world.tokens.iter_mut().zip(&program.model.places).for_each(|(count, place)| *count = place.initial);
+        world.values.reset().copy_from_slice(&program.circuit.initial);
+        world.stores.iter_mut().for_each(Store::clear);
+        (world.now, world.random) = (Time::default(), Random::seed_from_u64(seed));
+        world.work += 4 + 2 * program.rules.len() as u64;
+        self.events.clear();
+        self.immediates.clear();
+        self.is_immediate.fill(false);
+        self.pending.clear();
+        self.is_inside.fill(true);
+        self.earned.fill(0.0);
+        (self.turns, self.made, self.at_once, self.has_hit) = (0, 0.0, 0, false);
+        for ((rule, line), pairing) in program.rules.iter().zip(&mut self.lines).zip(&mut self.pairings) {
+            line.clear();
+            if rule.matching.is_some() {
+                *pairing = Pairing::new(rule.taken.len());
+            }
+        }
+        self.age_first_clocks();
+        for sent in &program.initial {
+            self.world.occasions += 1;
+            self.stage(std::slice::from_ref(sent))?;
+            self.deliver()?;
+        }
+        (0..program.rules.len()).try_for_each(|id| self.review(id))?;
+        self.settle(true)
+    }
+
+    /// Goes on through everything that fires by a time, unless the target is hit or the firings reach the `most`.
+    pub fn advance(&mut self, until: f64, most: u64) -> Result<(), Failure> {
+        let limit = Time::tied_with(until).min(f64::MAX);
+        while !self.has_hit && self.firings < most {
+            let (next, first) = self.events.first();
+            if next > limit {
+                return Ok(if until.is_finite() {
+                    self.pass_to(Time::at(until))?
+                } else {
+                });
+            }
+            self.pass_to(self.lines[first].first_end())?;
+            let id = self.first_of_tied(first)?;
+            let seat = self.lines[id].clocks.entries()[0].seat;
+            let (own, activity) = (&self.lines[id].seats[seat as usize], &mut self.activities[id]);
+            if own.is_fixed {
+                activity.longest_fixed = activity.longest_fixed.max(own.length.unwrap_or(0.0) / self.lines[id].speed());
+            }
+            self.note_chance(id);
+            if let (Some(martingales), Some(row)) = (&mut self.world.martingales, self.program.rules[id].row) {
+                martingales.add(row, 1.0);
+            }
+            self.fire(id, Some(seat))?;
+            self.settle(false)?;
+        }
+        Ok(())
+    }
+
+    /// Lets time pass in one marking. A rate that reads `time` is read at a random one, which gives its integral on average.
+    #[inline(always)]
+    fn pass_to(&mut self, time: Time) -> Result<(), Fault> {
+        let (start, length) = (self.world.now, time.since(self.world.now));
+        if length > 0.0 {
+            for &(variable, reads_time) in &self.program.accruing {
+                if reads_time {
+                    self.world.now = start.plus(length * self.world.random.random::<f64>());
+                }
+                self.earned[variable] += length * self.rate(variable)?;
+            }
+            if let Some(martingales) = &mut self.world.martingales {
+                for &(id, row, rate) in &self.program.exponentials {
+                    let line = &self.lines[id];
+                    martingales.add(row, -length * rate * line.speed() * line.clocks.entries().len() as f64);
+                }
+            }
+            (self.world.now, self.at_once) = (time, 0);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn rate(&mut self, variable: usize) -> Result<f64, Fault> {
+        let rate = self.world.finite(&self.program.rates[variable])?;
+        if !self.rates[variable].contains(rate) {
+            self.rates[variable] = self.rates[variable].including(rate);
+        }
+        Ok(rate)
+    }
+
+    /// Adds where in the history a fault was met.
+    pub fn locate(&self, failure: Failure) -> Failure {
+        let (Failure::Fault(fault) | Failure::Overflow(fault)) = failure else { return failure };
+        let (marking, time) =
+            (self.program.model.describe(&self.world.tokens), crate::numeric::rough(self.world.now.value, 4));
+        Failure::Fault(Box::new(fault.note(format!("in the marking `{marking}`, at time {time} of a random history"))))
+    }
+
+    /// Of the fixed delays that end now, the one that fires first. Each of a transition's clocks has its weight.
+    #[inline(always)]
+    fn first_of_tied(&mut self, first: TransitionId) -> Result<TransitionId, Fault> {
+        let lines = &self.lines;
+        let ends_fixed = |line: &Line| line.seats[line.clocks.entries()[0].seat as usize].is_fixed;
+        if !ends_fixed(&lines[first]) {
+            return Ok(first);
+        }
+        self.due.clear();
+        self.events.ending_by(Time::tied_with(self.world.now.value), 1, &mut self.due);
+        self.due.retain(|&id| ends_fixed(&lines[id]));
+        if self.due.len() < 2 {
+            return Ok(first);
+        }
+        self.choose(|line| {
+            let clocks = line.clocks.entries();
+            (Some(clocks[0].seat), clocks.iter().filter(|clock| clock.key <= Time::tied_with(clocks[0].key)).count())
+        })
+    }
+
+    /// Among those that are due, by priority and weight. `offer` gives a line's seat, and how many times it counts.
+    fn choose(&mut self, offer: impl Fn(&Line) -> (Option<u32>, usize)) -> Result<TransitionId, Fault> {
+        let (program, due, mut choices) =
+            (self.program, std::mem::take(&mut self.due), std::mem::take(&mut self.choices));
+        self.world.work += 2 * due.len() as u64;
+        let weight = |id: TransitionId| {
+            let (seat, times) = offer(&self.lines[id]);
+            self.bind(id, seat);
+            Ok(times as f64 * self.world.up_to(&program.rules[id].weight, f64::INFINITY)?)
+        };
+        program.model.choose_by(&due, weight, &mut choices)?;
+        let mut left: f64 = if choices.len() > 1 { self.world.random.random() } else { 0.0 };
+        let is_chosen = |(_, share): &&(TransitionId, f64)| {
+            left -= share;
+            left < 0.0
+        };
+        let (chosen, _) = *choices.iter().find(is_chosen).unwrap_or(&choices[0]);
+        if choices.len() > 1 {
+            self.note_chance(chosen);
+        }
+        (self.due, self.choices) = (due, choices);
+        Ok(chosen)
+    }
+
+    fn note_chance(&mut self, id: TransitionId) {
+        let last = &mut self.activities[id].last_chance;
+        *last = Some(last.unwrap_or(0.0).max(self.world.now.value));
+    }
+
+    /// Lets expressions read the tokens of a seat.
+    #[inline(always)]
+    pub fn bind(&mut self, id: TransitionId, seat: Option<u32>) {
+        let rule = &self.program.rules[id];
+        match (&rule.taken[..], seat) {
+            ([only], Some(seat)) => self.world.bind(0, only.place, seat),
+            ([_, _, ..], Some(seat)) => {
+                let slots = rule.taken.iter().zip(self.pairings[id].partners(seat)).enumerate();
+                slots.for_each(|(input, (taken, &slot))| self.world.bind(input, taken.place, slot));
+            }
+            _ => {}
+        }
+    }
+
+    /// Fires the immediates, and then starts the clocks.
+    #[inline(always)]
+    fn settle(&mut self, is_start: bool) -> Result<(), Failure> {
+        let program = self.program;
+        let offer = |line: &Line| (line.waiting.entries().first().map(|first| first.seat), 1);
+        while let Some(&first) = self.immediates.first() {
+            let mut id = first;
+            if self.immediates.len() > 1 || !matches!(program.rules[id].weight.term, super::world::Term::Constant(1.0))
+            {
+                self.due.clone_from(&self.immediates);
+                id = self.choose(offer)?;
+            }
+            let rule = &program.rules[id];
+            if rule.draws {
+                self.note_chance(id);
+            }
+            let seat = match rule.timing {
+                Timing::Immediate => offer(&self.lines[id]).0,
+                _ => self.lines[id].served.entries().last().map(|own| own.seat),
+            };
+            self.fire(id, seat)?;
+        }
+        self.world.martingales.iter_mut().for_each(|own| own.follow(&self.world.tokens));
+        self.has_hit = program.stops && self.rate(0)? != 0.0;
+        for (index, (variable, condition)) in program.entries.iter().enumerate() {
+            let holds = self.world.finite(condition)? != 0.0;
+            if !std::mem::replace(&mut self.is_inside[index], holds) && holds {
+                (self.earned[*variable], self.impulses[*variable]) = (self.earned[*variable] + 1.0, 1.0);
+            }
+        }
+        while let Some(id) = self.pending.pop().filter(|_| !self.has_hit) {
+            self.start_clocks(id as usize, is_start)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn fire(&mut self, id: TransitionId, seat: Option<u32>) -> Result<(), Failure> {
+        let (program, rule) = (self.program, &self.program.rules[id]);
+        self.at_once += 1;
+        if self.at_once > MAX_AT_ONCE {
+            return Err(endless(program.model, id).into());
+        }
+        self.bind(id, seat);
+        self.world.occasions += 1;
+        self.observe(rule)?;
+        let mut changes = std::mem::take(&mut self.changes);
+        if !rule.varying.is_empty() {
+            changes.clone_from(&rule.changes);
+            self.add_varying(rule, &mut changes)?;
+        }
+        let applied = if rule.varying.is_empty() { &rule.changes } else { &changes };
+        let kept = if rule.counting.keeps.is_empty() { Vec::new() } else { self.kept_ages(rule)? };
+        let unnamed = rule.unnamed.iter().map(|(_, count, named)| self.world.eval(&count.term) as u32 - named);
+        let unnamed: Vec<u32> = if rule.unnamed.is_empty() { Vec::new() } else { unnamed.collect() };
+        self.stage(&rule.sent)?;
+
+        if let Some(seat) = seat.filter(|_| rule.taken.is_empty()) {
+            self.lines[id].free_server(seat, self.world.now);
+        }
+        (0..rule.taken.len()).for_each(|input| self.take(self.world.binding[input]));
+        for (&(place, ..), count) in rule.unnamed.iter().zip(unnamed) {
+            (0..count).for_each(|_| self.take((place, self.world.stores[place as usize].oldest())));
+        }
+        for &(place, by) in applied {
+            let total = i64::from(self.world.tokens[place as usize]) + by;
+            if total > i64::from(MAX_TOKENS) {
+                return Err(rule.counting.overfills(rule.counting.span, total as f64).into());
+            }
+            self.world.tokens[place as usize] = total as u32;
+            program.circuit.shift(place as usize, by as f64, &mut self.world.values, &mut |_| {});
+        }
+        self.changes = changes;
+        self.deliver()?;
+
+        rule.counting.resets.iter().chain(&program.resampled).for_each(|&other| self.restart_clocks(other));
+        self.lines[id].load = usize::MAX;
+        rule.dependents.iter().try_for_each(|&other| self.review(other as usize))?;
+        kept.into_iter().for_each(|(other, age)| self.resume_at(other, age));
+        self.firings += 1;
+        self.world.work += 3 + (rule.dependents.len() + rule.impulses.len()) as u64;
+        if self.world.work > self.checked + WORK_BETWEEN_CHECKS {
+            self.checked = self.world.work;
+            (self.check)(TOKEN_BYTES * self.world.stores.iter().map(Store::slots).sum::<usize>())?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn observe(&mut self, rule: &Rule) -> Result<(), Fault> {
+        for (variable, amount) in &rule.impulses {
+            let amount = self.world.finite(amount)?;
+            self.earned[*variable] += amount;
+            if amount.abs() > self.impulses[*variable] {
+                self.impulses[*variable] = amount.abs();
+            }
+        }
+        for (tally, when, value) in &rule.observations {
+            if self.world.finite(when)? != 0.0 {
+                let value = self.world.finite(value)?;
+                self.histograms.get_mut(*tally).into_iter().for_each(|histogram| histogram.add(value));
+                let quantiles = self.world.martingales.as_ref().and_then(|own| own.controls.quantiles.get(*tally));
+                for &(variable, rough, probability) in quantiles.into_iter().flatten() {
+                    self.earned[variable] += f64::from(value <= rough) - probability;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn count(&mut self, rule: &Rule, count: &Value) -> Result<f64, Fault> {
+        let formula = Formula::constant(self.world.finite(count)?, count.span);
+        rule.counting.count(&Arc { place: 0, count: formula }, &[])
+    }
+
+    fn add_varying(&mut self, rule: &Rule, changes: &mut Vec<(u32, i64)>) -> Result<(), Fault> {
+        for (place, sign, count) in &rule.varying {
+            let by = sign * self.count(rule, count)?.min(1e15) as i64;
+            match changes.iter_mut().find(|(other, _)| other == place) {
+                Some((_, change)) => *change += by,
+                None => changes.push((*place, by)),
+            }
+        }
+        Ok(())
+    }
+
+    /// Works out the tokens to send, in the marking before the firing. Each further token of an arc has draws of its own.
+    #[inline(always)]
+    fn stage(&mut self, all: &[Sent]) -> Result<(), Fault> {
+        self.counts.clear();
+        for sent in all {
+            let count = self.world.up_to(&sent.count, f64::INFINITY)?;
+            if count > MAX_BATCH {
+                return Err(too_many(&sent.count, count));
+            }
+            self.counts.push(count as u32);
+            if count >= 1.0 {
+                self.stage_one(sent)?;
+            }
+        }
+        for (index, sent) in all.iter().enumerate() {
+            for _ in 1..self.counts[index] {
+                self.world.occasions += 1;
+                self.stage_one(sent)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn stage_one(&mut self, sent: &Sent) -> Result<(), Fault> {
+        let (now, source) = (self.world.now, sent.source.map(|input| self.world.binding[input]));
+        let token = source.map(|(place, slot)| *self.world.stores[place as usize].token(slot)).unwrap_or_else(|| {
+            self.made += 1.0;
+            Token { id: self.made, born: now, entered: now }
+        });
+        self.staged.push((sent.place, Token { entered: now, ..token }));
+        for (index, field) in sent.fields.iter().enumerate() {
+            let kept = || source.map_or(0.0, |(place, slot)| self.world.stores[place as usize].fields(slot)[index]);
+            let value = match field {
+                Some(value) => self.world.finite(value)?,
+                None => kept(),
+            };
+            self.staged_fields.push(value);
+        }
+        Ok(())
+    }
+
+    /// Puts the staged tokens in their places, and in the lines of the transitions that can take them.
+    #[inline(always)]
+    fn deliver(&mut self) -> Result<(), Fault> {
+        let (world, mut fields) = (&mut self.world, &self.staged_fields[..]);
+        for &(place, token) in &self.staged {
+            let store = &mut world.stores[place as usize];
+            let own;
+            (own, fields) = fields.split_at(store.width);
+            let slot = store.add(token, own);
+            self.turns += 1;
+            world.work += 2;
+            for &(id, input) in &self.program.watchers[place as usize] {
+                let (rule, line) = (&self.program.rules[id as usize], &mut self.lines[id as usize]);
+                world.bind(input, place, slot);
+                let mut value =
+                    |value: &Option<Value>, default| value.as_ref().map_or(Ok(default), |own| world.finite(own));
+                if value(&rule.taken[input].filter, 1.0)? == 0.0 {
+                    continue;
+                }
+                let entry = Entry {
+                    key: if input == 0 { value(&rule.order, 0.0)? } else { 0.0 },
+                    turn: self.turns,
+                    seat: slot,
+                };
+                if input == 0 {
+                    line.prepare(entry);
+                }
+                match rule.matching {
+                    Some(_) => self.pairings[id as usize].add(input, value(&rule.taken[input].key, 0.0)?, entry),
+                    None => line.admit(slot),
+                }
+            }
+        }
+        self.staged.clear();
+        self.staged_fields.clear();
+        Ok(())
+    }
+
+    /// Takes a token out of its place, and with it go its clocks.
+    #[inline(always)]
+    fn take(&mut self, (place, slot): (u32, u32)) {
+        for &(id, input) in &self.program.watchers[place as usize] {
+            if input == 0 {
+                self.lines[id as usize].withdraw(slot, self.world.now);
+            }
+            if self.program.rules[id as usize].matching.is_some() {
+                self.pairings[id as usize].remove(input, slot);
+            }
+        }
+        self.world.stores[place as usize].remove(slot);
+    }
+}
+
+#[cold]
+fn too_many(count: &Value, tokens: f64) -> Fault {
+    let message = format!("more than {} tokens with identity are made at once", short(MAX_BATCH));
+    let fault = Diagnostic::new(Code::Limit, message, count.span, format!("this is {}", short(tokens)));
+    Box::new(fault.hint("count tokens in a plain place until they need an identity"))
+}
