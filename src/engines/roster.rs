@@ -70,7 +70,7 @@ impl Roster {
                 &proxel::Proxels,
             ],
             Method::Sample => &[&history::Histories],
-            Method::Simulate => &[&history::Histories, &quantile::Quantiles, &simulate::Simulation],
+            Method::Simulate => &[&history::Histories, &quantile::Quantiles, &sample::Events, &simulate::Simulation],
         };
         Self { engines, sampler: &sample::Sampling }
     }

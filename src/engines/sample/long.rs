@@ -21,9 +21,13 @@ pub const FEWEST_HISTORIES: u64 = 100;
 /// the work that is left.
 const PER_CONTROL: u64 = 6;
 const FOR_ANY_FIT: u64 = 150;
-const FIT_SHARE: f64 = 0.25;
+pub const FIT_SHARE: f64 = 0.25;
 /// They are made longer until they take this share.
 const FIT_WORK: f64 = 0.02;
+
+pub fn histories_to_fit(controls: usize) -> u64 {
+    FOR_ANY_FIT + PER_CONTROL * controls as u64
+}
 
 pub struct LongHistories {
     /// Those of the first phase.
@@ -69,7 +73,7 @@ impl Campaign<'_> {
             return Ok(false);
         }
         let mut multiples = Vec::new();
-        let trials = FOR_ANY_FIT + PER_CONTROL * controls as u64;
+        let trials = histories_to_fit(controls);
         if controls > 0 && trials as f64 * each < FIT_SHARE * needed(&shares) {
             // The controls explain little of a window that is no longer than the net's memory.
             let stretch = (FIT_WORK * needed(&shares) / trials as f64).min(LONGEST) / each;

@@ -17,6 +17,7 @@ mod campaign;
 mod clocks;
 mod diagnostics;
 mod estimates;
+mod events;
 mod family;
 mod goal;
 mod importance;
@@ -44,6 +45,7 @@ use crate::numeric::rough;
 use crate::options::{Method, Options, farm::Farm};
 use campaign::Campaign;
 use diagnostics::Verdict;
+pub use events::Events;
 use goal::{Goal, SCORED};
 use net::{Net, Pace, Paces};
 use setup::Setup;
@@ -91,6 +93,8 @@ impl Engine for Sampling {
         }
         if Quantiles.handles(problem.query) {
             return Quantiles.offer(problem, &options.sampling_if(true));
+        } else if problem.written().high_level().is_some() {
+            return Events.offer(problem, options);
         }
         let horizon = problem.times().and_then(|times| times.last().copied()).unwrap_or(f64::INFINITY);
         let paces = Paces::of(problem.written(), horizon);
