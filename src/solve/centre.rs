@@ -18,7 +18,8 @@ const ROUGH_RUNS: u64 = 1_000;
 
 /// The model and the measures, with a quantity of its own for each variance that is a sum over independent parts.
 pub fn with_variances_split(model: &Model, measures: &[Measure], options: &Options) -> Option<(Model, Vec<Measure>)> {
-    (!model.moments.is_empty() && options.split && options.step.is_none()).then_some(())?;
+    (!model.moments.is_empty() && model.high_level().is_none() && options.split && options.step.is_none())
+        .then_some(())?;
     matches!(options.method, Method::Auto | Method::Proxel).then_some(())?;
     let net = Expansions::of(model);
     let mut changed = model.clone();
@@ -60,10 +61,20 @@ pub fn centred<'m>(
     for (measure, id) in
         measures.iter().flat_map(|measure| measure.expr.variables().into_iter().map(move |id| (measure, id)))
     {
-        let pair = model.moments.iter().find(|[first, _]| *first == model.quantities[id].reward);
-        if let Some(&pair) = pair.filter(|pair| !pairs.contains(*pair)) {
-            pairs.push(pair);
-            means.push(Measure { expr: Expr::variable(id), ..measure.clone() });
+        let of_marking = model.moments.iter().map(|&pair| (pair, None));
+        let mut all =
+            of_marking.chain(model.tally_moments.iter().map(|&[first, second, count]| ([first, second], Some(count))));
+        if let Some(own @ (_, count)) = all.find(|own| own.0[0] == model.quantities[id].reward && !pairs.contains(own))
+        {
+            let is_count = |other: &usize| {
+                Some(model.quantities[*other].reward) == count
+                    && model.quantities[*other].kind.is_timeless() == model.quantities[id].kind.is_timeless()
+            };
+            let count = measure.expr.variables().into_iter().find(is_count).map(Expr::variable);
+            let mean =
+                count.into_iter().fold(Expr::variable(id), |sum, count| Expr::binary(Binary::Divide, sum, count));
+            pairs.push(own);
+            means.push(Measure { expr: mean, ..measure.clone() });
         }
     }
     if pairs.is_empty() {
@@ -74,15 +85,25 @@ pub fn centred<'m>(
     let centres: Vec<f64> = Request::new(model, &means, &rough, monitor).solve(|answers, _| {
         // The times with the largest values matter most, since a tolerance is a share of those.
         let centre = |mean: &Measure| {
-            let values: Vec<f64> = answers.values(mean).iter().map(|mean| mean.value).collect();
+            let values: Vec<f64> =
+                answers.values(mean).iter().map(|mean| mean.value).filter(|mean| !mean.is_nan()).collect();
             values.iter().map(|mean| mean.powi(3)).sum::<f64>() / values.iter().map(|mean| mean * mean).sum::<f64>()
         };
         answers.measures.iter().map(centre).collect()
     })?;
     let mut model = model.clone();
-    for ([first, second], centre) in pairs.into_iter().zip(centres).filter(|(_, centre)| centre.is_finite()) {
-        let rate = &mut model.rewards[first].rates[0].expr;
-        *rate = Expr::binary(Binary::Subtract, rate.clone(), Expr::constant(centre));
+    for (([first, second], count), centre) in pairs.into_iter().zip(centres).filter(|(_, centre)| centre.is_finite()) {
+        let less = |own: &mut Expr, times: Expr| {
+            *own = Expr::binary(
+                Binary::Subtract,
+                own.clone(),
+                Expr::binary(Binary::Multiply, Expr::constant(centre), times),
+            )
+        };
+        let counts = count.map(|count| model.rewards[count].impulses.clone()).unwrap_or_default();
+        let reward = &mut model.rewards[first];
+        reward.rates.iter_mut().for_each(|rate| less(&mut rate.expr, Expr::constant(1.0)));
+        reward.impulses.iter_mut().zip(counts).for_each(|((_, amount), (_, count))| less(&mut amount.expr, count.expr));
         model.rewards[second] = model.rewards[first].squared();
     }
     Ok(Cow::Owned(model))

@@ -46,7 +46,7 @@ pub fn cross_check(answers: &Answers) -> Verdicts {
     for (number, task) in answers.tasks.iter().enumerate().take((seconds / each).round() as usize) {
         let values = numerical_values(task);
         let judge = |seconds: f64, is_closer: bool| match task.problem.query {
-            _ if values.is_empty() => Vec::new(),
+            _ if values.is_empty() || task.problem.written().high_level().is_some() => Vec::new(),
             Query::Quantile(..) => judge_quantile(&task.problem, values[0].value, options, seconds, is_closer),
             query if query.is_derived() => judge_restated(task, &values, options, seconds, is_closer),
             _ => judge_values(task, &task.problem, &values, options, seconds, is_closer),

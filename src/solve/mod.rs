@@ -26,7 +26,7 @@ pub use crate::control::{Monitor, Progress, Stats, Stop, Unlimited};
 pub use crate::options::{Method, Options};
 
 use crate::engines::Roster;
-use crate::model::{Fault, Measure, Model};
+use crate::model::{Fault, Measure, Model, QuantityId};
 use centre::{centred, with_variances_split};
 
 /// What the planner is asked. Measures, their rough means and engines' subproblems all go this one way.
@@ -56,10 +56,18 @@ pub fn solve(
     monitor: &dyn Monitor,
     interim: Option<Interim>,
 ) -> Result<Results, Fault> {
+    let unfolded = unfolded(model, measures.iter().flat_map(|measure| measure.expr.variables()), options);
+    let model = unfolded.as_ref().unwrap_or(model);
     let split = with_variances_split(model, measures, options);
     let (model, measures) = split.as_ref().map_or((model, measures), |(model, measures)| (model, measures));
     let model = &*centred(model, measures, options, monitor)?;
     results(&Request { interim, ..Request::new(model, measures, options, monitor) })
+}
+
+/// A plain net for some quantities of a high-level one. The simulator is left the net as it was written.
+fn unfolded(model: &Model, quantities: impl Iterator<Item = QuantityId>, options: &Options) -> Option<Model> {
+    (options.method != Method::Simulate && model.high_level().is_some()).then_some(())?;
+    model.unfolded(&quantities.map(|id| model.quantities[id].reward).collect::<Vec<_>>())
 }
 
 fn results(request: &Request) -> Result<Results, Fault> {

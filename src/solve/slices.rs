@@ -1,6 +1,7 @@
 //! Shares the measures' quantities out among slices: a query, and as much of the net as can bear on it.
 //!
 //! Quantities whose [cones](crate::analysis::cones) do not meet get slices of their own, so their clocks never multiply.
+//! Those of a high-level net that its unfolding can answer get that.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -59,21 +60,23 @@ impl<'m> Slices<'m> {
             && options.step.is_none()
             && !options.markings
             && !options.is_subproblem;
-        let cones = if may_slice { proper_cones(model, &quantities, interrupt) } else { Vec::new() };
-        let cone_of: HashMap<QuantityId, usize> = cones
-            .iter()
-            .enumerate()
-            .flat_map(|(cone, (_, members))| members.iter().map(move |&id| (id, cone)))
-            .collect();
+        let mut nets = Vec::from_iter(unfolding(model, measures, options));
+        if may_slice {
+            let rest = quantities.iter().filter(|id| nets.iter().all(|(_, members)| !members.contains(id)));
+            let cones = proper_cones(model, &rest.copied().collect(), interrupt);
+            nets.extend(cones.into_iter().map(|(cone, members)| (restricted(model, &cone), members)));
+        }
+        let net_of: HashMap<QuantityId, usize> =
+            nets.iter().enumerate().flat_map(|(net, (_, members))| members.iter().map(move |&id| (id, net))).collect();
         let mut groups = BTreeMap::<(Query, Option<usize>), Vec<QuantityId>>::new();
         if lists_markings {
             groups.insert((Query::Transient, None), Vec::new());
         }
         for id in quantities {
-            groups.entry((Query::of(model, id), cone_of.get(&id).copied())).or_default().push(id);
+            groups.entry((Query::of(model, id), net_of.get(&id).copied())).or_default().push(id);
         }
         let mut slices = Self { all: Vec::new(), addresses: HashMap::new() };
-        for ((query, cone), members) in groups {
+        for ((query, net), members) in groups {
             let markings = lists_markings && query == Query::Transient;
             let mut observed =
                 Observables { stop: query.target(), markings, every_place: markings, variables: Vec::new() };
@@ -89,11 +92,22 @@ impl<'m> Slices<'m> {
                 });
                 slices.addresses.insert(id, Address { task: slices.all.len(), variable });
             }
-            let written = cone.map_or(Cow::Borrowed(model), |cone| Cow::Owned(restricted(model, &cones[cone].0)));
+            let written = net.map_or(Cow::Borrowed(model), |net| Cow::Owned(nets[net].0.clone()));
             slices.all.push(Slice { query, net: Expansions::observing(written, &observed), observed });
         }
         slices
     }
+}
+
+/// The plain net for those measures of a high-level one that have it, with their quantities. Where one part of a measure is
+/// sampled, the others come with it for nothing, and so they do where the plain net would be sampled too.
+fn unfolding(model: &Model, measures: &[Measure], options: &Options) -> Option<(Model, Vec<QuantityId>)> {
+    model.high_level()?;
+    let is_plain = |&id: &QuantityId| model.rewards[model.quantities[id].reward].may_unfold(model);
+    let plain = measures.iter().map(|measure| measure.expr.variables()).filter(|all| all.iter().all(is_plain));
+    let members: Vec<QuantityId> = plain.flatten().collect();
+    let net = super::unfolded(model, members.iter().copied(), options)?;
+    net.needs_histories().is_none().then_some((net, members))
 }
 
 /// Over independent parts, each sort of quantity is put together in a way that does not suit the others.
@@ -113,7 +127,8 @@ fn proper_cones(
     if model.transitions.len().max(model.quantities.len()) > MAX_SIZE {
         return Vec::new();
     }
-    let (cones, structure, pieces) = (Cones::new(model), Structure::new(model), model.pieces().unwrap_or_default());
+    let pieces = model.high_level().is_none().then(|| model.pieces()).flatten().unwrap_or_default();
+    let (cones, structure) = (Cones::new(model), Structure::new(model));
     let piece_of = piece_of(&pieces, model.places.len());
     let mut asked = BTreeMap::<_, Vec<_>>::new();
     for (id, quantity) in quantities.iter().map(|&id| (id, model.quantities[id])).take_while(|_| !interrupt(0)) {
@@ -131,7 +146,7 @@ fn proper_cones(
         .into_iter()
         .flat_map(|((_, sort), cones)| merge(cones).into_iter().filter(move |(cone, _)| is_proper(sort, cone)));
     let proper: Vec<_> = merged.take(MAX_CONES).collect();
-    if proper.is_empty() || looks_sound(model, interrupt) { proper } else { Vec::new() }
+    if proper.is_empty() || model.high_level().is_some() || looks_sound(model, interrupt) { proper } else { Vec::new() }
 }
 
 /// A fault in a part that is left out would go unreported, so the first markings are searched for one.
