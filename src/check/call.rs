@@ -1,6 +1,7 @@
 //! Calls: of a `let` with arguments, of a built-in function, and of `sum`, `all` and `any`.
 
 use super::arguments::Callee;
+use super::draws::DRAWS;
 use super::expression::Operand;
 use super::expression::apply;
 use super::measure::MEASURES;
@@ -21,7 +22,7 @@ const MAX_CALLS: usize = 200;
 
 pub fn builtins() -> Vec<&'static str> {
     let measures = MEASURES.iter().map(|form| form.word);
-    [&FUNCTIONS[..], &AGGREGATES, &LISTS]
+    [&FUNCTIONS[..], &AGGREGATES, &LISTS, &DRAWS]
         .concat()
         .into_iter()
         .chain(measures)
@@ -57,7 +58,12 @@ impl<'a> Checker<'a> {
     ) -> Checked<Value> {
         if let Some(name) = callee.plain() {
             let declared = self.find(&name.text, scope).map(|entry| self.entries[entry].definition);
-            let own = matches!(declared, Some(Definition::Let(binding)) if !binding.parameters.is_empty());
+            let is_passed = matches!(declared, Some(Definition::Argument(own, ..)) if own.kind.text == "function");
+            if is_passed && !matches!(self.resolve(callee, scope, "function")?, Value::Function(_)) {
+                // Any other value stands for the function that always gives it.
+                return self.resolve(callee, scope, "function");
+            }
+            let own = is_passed || matches!(declared, Some(Definition::Let(binding)) if !binding.parameters.is_empty());
             match name.text.as_str() {
                 _ if own => {}
                 family if delay::families().contains(&family) => {
@@ -66,6 +72,7 @@ impl<'a> Checker<'a> {
                 word if let Some(form) = MEASURES.iter().find(|form| form.word == word) => {
                     return self.quantity(form, arguments, span, scope);
                 }
+                word if DRAWS.contains(&word) => return self.draw(word, arguments, span, scope),
                 "len" => return self.length(arguments, span, scope),
                 "column" => return self.column(arguments, span, scope),
                 word if FUNCTIONS.contains(&word) || AGGREGATES.contains(&word) => {

@@ -68,7 +68,16 @@ impl<'a> Checker<'a> {
                     own.inputs.iter().any(|input| input.place == arc.place)
                         && other.inputs.iter().all(|input| input.place != arc.place)
                 });
-                let diagnostic = if other.has_many_clocks() {
+                let diagnostic = if !other.taken().is_empty() {
+                    let message =
+                        format!("the clocks of `{name}` belong to its tokens, so none can keep a share of its age");
+                    let diagnostic = Diagnostic::new(Code::Clause, message, share.span, "asked for here");
+                    Some(
+                        diagnostic
+                            .label(span, "this names a token")
+                            .hint("`memory age` keeps all of a token's progress"),
+                    )
+                } else if other.has_many_clocks() {
                     let message = format!("`{name}` has many clocks, so none of them can keep its age");
                     let hint = format!("give each part a transition of its own, as in `{name}[i in 0..n]`");
                     Some(

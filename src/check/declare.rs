@@ -67,7 +67,7 @@ impl<'a> Checker<'a> {
         let other = self.scopes[scope].names.get(name.text.as_str()).map(|&other| is_standard(other));
         let is_hidden = other == Some(false) && is_standard(id);
         let hides = other == Some(true) && !is_standard(id);
-        if matches!(self.entries[id].definition, Definition::Module(_) | Definition::Let(_))
+        if matches!(self.entries[id].definition, Definition::Module(_) | Definition::Let(_) | Definition::Token(_))
             && !is_hidden
             && let Some(earlier) = self.scopes[scope].names.insert(&name.text, id).filter(|_| !hides)
         {
@@ -84,6 +84,7 @@ impl<'a> Checker<'a> {
                 ItemKind::Param(param) => (&param.name, Definition::Param(param)),
                 ItemKind::Let(binding) => (&binding.name, Definition::Let(binding)),
                 ItemKind::Module(module) => (&module.name, Definition::Module(module)),
+                ItemKind::Token(token) => (&token.name, Definition::Token(token)),
                 ItemKind::Broken(names) => {
                     self.scopes[scope].doubtful.extend(names.iter().map(|name| name.text.as_str()));
                     self.scopes[scope].incomplete |= names.first().is_some_and(|name| name.text == "use");
@@ -98,6 +99,7 @@ impl<'a> Checker<'a> {
                 }
                 ItemKind::Transition(transition) => (&transition.declared.name, Definition::Transition(transition)),
                 ItemKind::Reward(reward) => (&reward.name, Definition::Reward(reward)),
+                ItemKind::Tally(tally) => (&tally.name, Definition::Tally(tally)),
                 ItemKind::Measure(measure) => (&measure.declared.name, Definition::Measure(measure)),
                 ItemKind::Instance(instance) => (&instance.declared.name, Definition::Instance(instance)),
                 ItemKind::Use(_) | ItemKind::Unit(_) | ItemKind::Horizon(_) | ItemKind::Expect(_) => continue,
@@ -115,7 +117,9 @@ impl<'a> Checker<'a> {
             Definition::Let(binding) if binding.parameters.is_empty() => self.eval(&binding.value, scope),
             Definition::Let(_) => Ok(Value::Function(id)),
             Definition::Module(_) => Ok(Value::Module(id)),
+            Definition::Token(token) => self.token_kind(token, scope),
             Definition::Reward(reward) => self.reward(reward, scope),
+            Definition::Tally(tally) => self.tally(tally, scope),
             Definition::Argument(parameter, value, written_in) => self.argument(parameter, value, written_in),
             Definition::Measure(measure) => self.each(&measure.declared, scope, |this, _, scope| {
                 let value = this.measure(&measure.value, scope);
@@ -129,13 +133,14 @@ impl<'a> Checker<'a> {
                 self.each(&instance.declared, scope, |this, name, scope| this.instantiate(instance, name, scope))
             }
             Definition::Place(place) => self.each(&place.declared, scope, |this, full, scope| {
+                let kind = place.kind.as_ref().map(|kind| this.kind_of_place(kind, scope)).transpose()?;
                 let id = this.model.places.len();
                 this.model.places.push(model::Place {
                     name: full,
                     initial: 0,
                     span: name.span,
                     is_hidden: false,
-                    kind: None,
+                    kind,
                 });
                 this.bodies.extend(place.initial.as_ref().map(|initial| (Body::Place(id, initial), scope)));
                 Ok(Value::Place(id))
@@ -143,6 +148,7 @@ impl<'a> Checker<'a> {
             Definition::Transition(transition) => self.each(&transition.declared, scope, |this, full, scope| {
                 let id = this.model.transitions.len();
                 this.model.transitions.push(model::Transition::new(full, name.span));
+                this.transition_texts.push((transition, scope));
                 this.bodies.push((Body::Transition(id, transition), scope));
                 Ok(Value::Transition(id))
             }),
@@ -201,6 +207,9 @@ impl<'a> Checker<'a> {
                 Body::Place(id, initial) => {
                     let tokens = self.whole(initial, scope, "the initial number of tokens", 0..=i64::from(MAX_TOKENS));
                     self.model.places[id].initial = tokens.unwrap_or(0) as u32;
+                    if self.model.places[id].initial > 0 {
+                        self.check_initial_tokens(id, initial.span, scope).ok();
+                    }
                 }
             }
         }
@@ -290,6 +299,7 @@ impl<'a> Checker<'a> {
         let rewards = self.model.rewards.len();
         let quantities = self.model.quantities.len();
         let measures = self.model.measures.len();
+        let (tallies, draws, kinds) = (self.model.tallies.len(), self.model.draws.len(), self.model.kinds.len());
         for id in self.scopes[top].order.clone() {
             match self.entries[id].definition {
                 _ if self.entries[id].used => {}
@@ -308,6 +318,10 @@ impl<'a> Checker<'a> {
         self.model.transitions.truncate(transitions);
         self.model.rewards.truncate(rewards);
         self.model.moments.retain(|&[first, _]| first < rewards);
+        self.model.tally_moments.retain(|&[first, ..]| first < rewards);
+        self.model.tallies.truncate(tallies);
+        self.model.draws.truncate(draws);
+        self.model.kinds.truncate(kinds);
         self.model.quantities.truncate(quantities);
         self.model.measures.truncate(measures);
     }

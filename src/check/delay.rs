@@ -10,6 +10,7 @@ use crate::dist::Dist;
 use crate::expr::Expr;
 use crate::model::Formula;
 use crate::model::delay::{Delay, DelayKind, FORMS, Form, Parameter};
+use crate::model::tokens::Variable;
 use crate::numeric::rough;
 use crate::source::Span;
 use crate::syntax::numerals;
@@ -233,7 +234,8 @@ impl<'a> Checker<'a> {
         if scalar.expr.reads_time() && form.family != "exponential" {
             return self.fail(scope, super::time::inside_a_delay(value.span));
         }
-        let formula = self.of_time_and_marking(scalar, value.span, scope)?;
+        let check = |this: &mut Self, rest| this.of_time_and_marking(rest, value.span, scope);
+        let formula = self.reading(Variable::is_token, scalar, value.span, check)?;
         if let Some(constant) = formula.expr.as_constant() {
             form.check(parameter, constant, value.span).map_err(|fault| self.report(scope, *fault))?;
         }
@@ -252,7 +254,7 @@ impl<'a> Checker<'a> {
                 );
                 return self.fail(scope, diagnostic.hint(&hint));
             };
-            let share = self.formula(share, scope, Want::Number);
+            let share = self.scalar(share, scope, Want::Number).and_then(|own| self.of_tokens(own, share.span, scope));
             let part = self.delay(part, scope);
             Ok((share?, part?))
         };
@@ -277,7 +279,7 @@ impl<'a> Checker<'a> {
             let scalar = self.scalar(end, scope, Want::Number)?;
             match self.wrong_dimension(&scalar, end.span, 1, "an end of a density") {
                 Some(diagnostic) => self.fail(scope, diagnostic),
-                None => self.of_marking(scalar, end.span, scope),
+                None => self.of_tokens(scalar, end.span, scope),
             }
         };
         let min = end(given[1], 0.0);
@@ -299,6 +301,9 @@ impl<'a> Checker<'a> {
         match self.wrong_dimension(&scalar, rate.span, -1, what) {
             Some(diagnostic) => self.fail(scope, diagnostic),
             None if scalar.measured => self.of_marking(scalar, rate.span, scope).and(Err(Invalid)),
+            None if let Some(&other) = scalar.expr.token_variables().iter().find(|own| !own.is_token()) => {
+                self.fail(scope, super::draws::misplaced(other, rate.span))
+            }
             None => Ok(Formula { expr: scalar.expr, span: rate.span }),
         }
     }

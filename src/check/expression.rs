@@ -156,7 +156,7 @@ impl<'a> Checker<'a> {
                 if test.expr.reads_time() {
                     return self.fail(scope, super::time::chooses_a_delay(condition.span));
                 }
-                let test = self.of_marking(test, condition.span, scope)?;
+                let test = self.of_tokens(test, condition.span, scope)?;
                 self.make_delay(DelayKind::If(test, a, b), span, scope).map(Value::Delay)
             }
             (_, Ok(a), Ok(b)) if a.describe() != b.describe() => {

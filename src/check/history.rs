@@ -40,7 +40,10 @@ impl<'a> Checker<'a> {
         given: &[&'a tree::Expr],
         scope: ScopeId,
     ) -> Checked<Scalar> {
-        let probability = self.constant(given[1], scope, Want::Number, "the probability of a quantile");
+        let probability = self.probability_of_quantile(given[1], scope);
+        if let Some(tally) = super::tally::tally_in(&of) {
+            return self.tally_quantile(tally, probability, [given[0].span, callee.span], scope);
+        }
         let (reward, is_whole) = match (self.lone_quantity(&of), of) {
             (Some(Quantity { kind: QuantityKind::TimeTo, reward, .. }), _) => (reward, None),
             (_, Value::Scalar(number @ Scalar { measured: false, ty: Type::Int | Type::Real, .. })) => {
@@ -48,24 +51,29 @@ impl<'a> Checker<'a> {
                 (self.observed(number, given[0].span, scope)?, Some(is_whole))
             }
             (_, other) => {
-                let message = "`quantile` takes one `time_to(...)`, or a number such as `#Queue`";
+                let message = "`quantile` takes one `time_to(...)`, a tally, or a number such as `#Queue`";
                 let label = format!("this is {}", other.describe());
                 return self
                     .fail(scope, Diagnostic::new(Code::Measure, message, given[0].span, label).hint(&callee.hint));
             }
         };
         let probability = probability?;
-        if !(probability > 0.0 && probability < 1.0) {
-            let message = "the probability of a quantile must lie strictly between 0 and 1";
-            let label = format!("this is {}", short(probability));
-            let hint = "the time by which 10% have failed is `quantile(time_to(...), 0.1)`";
-            return self.fail(scope, Diagnostic::new(Code::OutOfRange, message, given[1].span, label).hint(hint));
-        }
         let kind = match is_whole {
             Some(is_whole) => QuantityKind::Level(Level { probability, is_whole }),
             None => QuantityKind::Quantile(probability),
         };
         Ok(self.add_quantity(kind, reward, callee.span))
+    }
+
+    fn probability_of_quantile(&mut self, given: &'a tree::Expr, scope: ScopeId) -> Checked<f64> {
+        let probability = self.constant(given, scope, Want::Number, "the probability of a quantile")?;
+        if probability > 0.0 && probability < 1.0 {
+            return Ok(probability);
+        }
+        let message = "the probability of a quantile must lie strictly between 0 and 1";
+        let label = format!("this is {}", short(probability));
+        let hint = "the time by which 10% have failed is `quantile(time_to(...), 0.1)`";
+        self.fail(scope, Diagnostic::new(Code::OutOfRange, message, given.span, label).hint(hint))
     }
 
     /// A `measure`, which is written at `span`, with all that changes in it taken at one time.

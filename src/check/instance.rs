@@ -9,7 +9,7 @@ use crate::syntax::tree;
 
 /// How deeply instances may nest.
 const MAX_NESTING: usize = 64;
-const KINDS: [&str; 6] = ["int", "real", "bool", "dist", "place", "list"];
+const KINDS: [&str; 8] = ["int", "real", "bool", "dist", "place", "list", "token", "function"];
 
 impl<'a> Checker<'a> {
     pub(super) fn instantiate(
@@ -118,7 +118,9 @@ impl<'a> Checker<'a> {
             ("dist", value) => self.require_delay(value, expr.span, scope).map(Value::Delay),
             ("list", list @ Value::Array { .. }) => Ok(list),
             ("list", other) => self.fail(scope, self.wrong_kind(&other, expr.span, "a list")),
-            (_, place @ Value::Place(_)) => Ok(place),
+            ("token", kind @ Value::Kind(_)) => Ok(kind),
+            ("token", other) => self.fail(scope, self.wrong_kind(&other, expr.span, "a kind of token")),
+            ("function", value) | (_, value @ Value::Place(_)) => Ok(value),
             (_, other) => self.fail(scope, self.wrong_kind(&other, expr.span, "a place")),
         };
         if let Some(diagnostic) = self.diagnostics.get_mut(reported) {

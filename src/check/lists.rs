@@ -8,6 +8,9 @@ use super::value::{Scalar, Type, Value, Want};
 use super::{Checked, Checker, ScopeId};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::expr::{Binary, Expr, MAX_SIZE};
+use crate::model::Formula;
+use crate::model::delay::{Delay, DelayKind};
+use crate::model::tokens::Variable;
 use crate::source::Span;
 use crate::syntax::tree::{self, Argument};
 
@@ -120,6 +123,12 @@ impl<'a> Checker<'a> {
                 self.spend(size(list) / 8, scope, whole)?;
                 return Ok(chosen);
             }
+            (Ok(position), Ok(Value::Array { first, elements }))
+                if position.expr.reads(Variable::is_token) && matches!(elements.first(), Some(Ok(Value::Delay(_)))) =>
+            {
+                let position = self.of_tokens(position, index.span, scope)?;
+                return self.chosen_delay(elements, *first, &position, scope).map(Value::Delay);
+            }
             (position, _) => position.and_then(|position| self.fixed(position, index.span, scope, "an index")),
         };
         let name = self.quote(owner);
@@ -156,6 +165,29 @@ impl<'a> Checker<'a> {
             scope,
             Diagnostic::new(Code::BadIndex, message, index.span, format!("this is {}", position?)).hint(hint),
         )
+    }
+
+    /// The distribution of a list at a position that reads a token. Outside the list, its condition is undefined.
+    fn chosen_delay(
+        &mut self,
+        list: &[Checked<Value>],
+        first: i64,
+        position: &Formula,
+        scope: ScopeId,
+    ) -> Checked<Delay> {
+        let compared =
+            |op: Binary, index: i64| position.map(|own| Expr::binary(op, own.clone(), Expr::constant(index as f64)));
+        let kind = if let [only] = list {
+            let only = self.require_delay(only.clone()?, position.span, scope)?;
+            let defined = |is_it: &Expr| Expr::choice(is_it.clone(), Expr::constant(1.0), Expr::constant(f64::NAN));
+            DelayKind::If(compared(Binary::Equal, first).map(defined), only.clone(), only)
+        } else {
+            let (early, late) = list.split_at(list.len() / 2);
+            let middle = first + early.len() as i64;
+            let early = self.chosen_delay(early, first, position, scope)?;
+            DelayKind::If(compared(Binary::Less, middle), early, self.chosen_delay(late, middle, position, scope)?)
+        };
+        self.make_delay(kind, position.span, scope)
     }
 
     pub(super) fn length(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<Value> {

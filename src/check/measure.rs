@@ -64,17 +64,12 @@ impl<'a> Checker<'a> {
         let mut reward =
             Reward { name: format!("{}{}", self.scopes[scope].prefix, written.name.text), ..Reward::default() };
         for term in &written.terms {
-            let value = self.scalar(&term.value, scope, Want::Number);
-            let value = value.and_then(|scalar| self.of_time_and_marking(scalar, term.value.span, scope));
             if term.on.is_empty() {
-                reward.rates.extend(value.clone());
-            }
-            for path in &term.on {
-                let transitions =
-                    self.resolve(path, scope, "transition").and_then(|value| self.transitions(value, path.span, scope));
-                if let (Ok(transitions), Ok(value)) = (transitions, &value) {
-                    reward.impulses.extend(transitions.into_iter().map(|id| (id, value.clone())));
-                }
+                let rate = self.scalar(&term.value, scope, Want::Number);
+                reward.rates.extend(rate.and_then(|rate| self.of_time_and_marking(rate, term.value.span, scope)));
+            } else {
+                let observations = self.observations_of(term, scope).unwrap_or_default();
+                reward.impulses.extend(observations.iter().map(|(observation, _)| observation.impulse()));
             }
         }
         Ok(Value::Reward(self.add_reward(reward)))
@@ -135,7 +130,15 @@ impl<'a> Checker<'a> {
             tree::ExprKind::Path(path) if form.takes == Subject::Transition => self.resolve(path, scope, "transition"),
             _ => self.eval(given[0], scope),
         }?;
-        if let (Subject::Measure, Gives::Quantity(kind), Value::Scalar(scalar)) = (form.takes, form.gives, &value)
+        let tally = super::tally::tally_in(&value).inspect(|&(id, _)| self.model.tallies[id].is_measured = true);
+        if let Some(tally) = tally.filter(|_| form.word != "quantile") {
+            return self.tally_measure(form.word, tally, [given[0].span, span], scope).map(Value::Scalar);
+        } else if let Value::Scalar(measure) = &value
+            && self.of_tallies.contains(&measure.expr)
+        {
+            return self.in_the_long_run(measure, form.word, span, scope).map(Value::Scalar);
+        } else if let (Subject::Measure, Gives::Quantity(kind), Value::Scalar(scalar)) =
+            (form.takes, form.gives, &value)
             && let Some(&moments) = self.variances.get(&scalar.expr)
         {
             return Ok(Value::Scalar(self.variance(kind, moments, span)));
@@ -273,6 +276,10 @@ impl<'a> Checker<'a> {
         let value = self.eval(expr, scope)?;
         if matches!(&value, Value::Scalar(scalar) if scalar.expr.reads_time()) {
             return self.fail(scope, super::time::in_a_measure(expr.span));
+        } else if let Value::Scalar(scalar) = &value
+            && let Some(&variable) = scalar.expr.token_variables().first()
+        {
+            return self.fail(scope, super::draws::misplaced(variable, expr.span));
         } else if let Value::Scalar(scalar) = &value
             && scalar.expr.reads_marking()
         {

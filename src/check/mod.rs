@@ -8,6 +8,7 @@ mod call;
 mod clocks;
 mod declare;
 mod delay;
+mod draws;
 mod empirical;
 mod expression;
 mod fitted;
@@ -22,7 +23,9 @@ mod phases;
 mod require;
 mod scope;
 pub mod stdlib;
+mod tally;
 mod time;
+mod tokens;
 mod transition;
 mod uncertain;
 mod unit_slips;
@@ -93,6 +96,9 @@ pub fn check(files: &Files, overrides: &Overrides, sources: &Sources, loader: &d
         calls: Vec::new(),
         bodies: Vec::new(),
         written: Vec::new(),
+        transition_texts: Vec::new(),
+        kinds: Vec::new(),
+        of_tallies: HashSet::new(),
         phases: BTreeMap::new(),
         variances: HashMap::new(),
         data_files: HashMap::new(),
@@ -125,6 +131,11 @@ struct Checker<'a> {
     bodies: Vec<(declare::Body<'a>, ScopeId)>,
     /// The transitions that have been checked.
     written: Vec<outline::Written<'a>>,
+    /// The text of each transition and of each kind of token, with the scope that it is read in.
+    transition_texts: Vec<(&'a tree::Transition, ScopeId)>,
+    kinds: Vec<(&'a tree::Token, ScopeId)>,
+    /// The measures of tallies, which `steady` takes whole.
+    of_tallies: HashSet<Expr>,
     phases: BTreeMap<TransitionId, phases::Request>,
     /// For each `variance`, the rewards of its two moments.
     variances: HashMap<Expr, [RewardId; 2]>,

@@ -110,6 +110,8 @@ impl<'a> Checker<'a> {
                 | ClauseKind::Priority(value)
                 | ClauseKind::Weight(value)
                 | ClauseKind::Aged(value)
+                | ClauseKind::Order(value)
+                | ClauseKind::Speed(value)
                 | ClauseKind::Servers(Some(value)) => {
                     wording.clauses.push(format!("{word} {}", writer.text(value, scope)));
                 }
@@ -121,7 +123,19 @@ impl<'a> Checker<'a> {
         }
         for arc in arcs {
             let span = arc.count.as_ref().map_or(arc.place.span, |count| count.span);
-            wording.amounts.extend(arc.count.as_ref().map(|count| (span, writer.text(count, scope))));
+            let token = arc.token.iter().map(|name| name.text.clone());
+            let argument = |argument: &'a Argument| match argument {
+                Argument::Labelled(label, value) => {
+                    format!("{}: {}", self.quote(label.span), writer.text(value, scope))
+                }
+                other => self.quote(other.span()).to_string(),
+            };
+            let carried = token.chain(arc.arguments.iter().map(argument)).collect::<Vec<_>>().join(", ");
+            let amount = match arc.count.as_ref().map(|count| writer.text(count, scope)) {
+                Some(count) if !carried.is_empty() => Some(format!("{count} × ({carried})")),
+                count => count.or((!carried.is_empty()).then_some(carried)),
+            };
+            wording.amounts.extend(amount.map(|amount| (span, amount)));
             let index = arc.place.segments.iter().find_map(|segment| segment.indices.first());
             if let Some((index, kept)) = index.zip(kept) {
                 let index = writer.text(index, scope);

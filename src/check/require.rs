@@ -64,7 +64,10 @@ impl<'a> Checker<'a> {
             Value::Transition(_) if wanted != "a place" => {
                 diagnostic.hint(format!("`count({text})` measures its firings"))
             }
-            Value::Delay(_) => diagnostic.hint("a distribution belongs after `after`"),
+            Value::Delay(_) => {
+                diagnostic.hint(format!("a distribution belongs after `after`; `draw({text})` is a number from it"))
+            }
+            Value::Token(..) => diagnostic.hint(format!("name one of its fields, as in `{text}.id`")),
             _ => diagnostic,
         }
     }
@@ -115,11 +118,6 @@ impl<'a> Checker<'a> {
     }
 
     /// A function of the marking alone.
-    pub(super) fn formula(&mut self, expr: &'a tree::Expr, scope: ScopeId, want: Want) -> Checked<Formula> {
-        let scalar = self.scalar(expr, scope, want)?;
-        self.of_marking(scalar, expr.span, scope)
-    }
-
     pub(super) fn of_marking(&mut self, scalar: Scalar, span: Span, scope: ScopeId) -> Checked<Formula> {
         if scalar.expr.size() > MAX_SIZE {
             return self.fail(scope, too_large(span));
@@ -135,6 +133,8 @@ impl<'a> Checker<'a> {
         let diagnostic = if scalar.measured {
             Diagnostic::new(Code::Measure, "a measure cannot be used here", span, "this is a measure")
                 .hint("measures are results: only `measure` and `expect` can combine them")
+        } else if let Some(&variable) = scalar.expr.token_variables().first() {
+            super::draws::misplaced(variable, span)
         } else if scalar.expr.reads_time() {
             time::misplaced(span)
         } else {

@@ -63,7 +63,9 @@ pub enum Definition<'a> {
     Let(&'a tree::Binding),
     Place(&'a tree::Place),
     Transition(&'a tree::Transition),
+    Token(&'a tree::Token),
     Reward(&'a tree::Reward),
+    Tally(&'a tree::Reward),
     Measure(&'a tree::Measure),
     Module(&'a tree::Module),
     Instance(&'a tree::Instance),
@@ -71,7 +73,7 @@ pub enum Definition<'a> {
     Argument(&'a tree::Parameter, &'a tree::Expr, ScopeId),
     /// Brought in by two different imports.
     Ambiguous(EntryId, EntryId),
-    /// A loop variable, or an argument of a `let`.
+    /// A loop variable, an argument of a `let`, or a token that an input names.
     Bound,
 }
 
@@ -200,8 +202,9 @@ impl<'a> Checker<'a> {
                 ("place", Definition::Place(_) | Definition::Argument(..) | Definition::Let(_))
                 | ("transition", Definition::Transition(_))
                 | ("module", Definition::Module(_))
-                | ("function", Definition::Let(_))
-                | ("instance", Definition::Instance(_)) => true,
+                | ("kind of token", Definition::Token(_))
+                | ("instance or token", Definition::Instance(_) | Definition::Bound)
+                | ("function", Definition::Let(_)) => true,
                 _ => noun == "name",
             };
             let visible = self.ancestors(scope).flat_map(|scope| &scope.names).filter(|(_, entry)| fits(entry));
@@ -213,7 +216,11 @@ impl<'a> Checker<'a> {
             diagnostic.fix = None;
         } else if diagnostic.hints.is_empty() {
             diagnostic = diagnostic.hint(match (noun, text) {
-                ("name", "age") => "`age` has a meaning only inside `hazard(...)`".to_string(),
+                ("name", "age") => "`age` stands alone only inside `hazard(...)`; a token's is `x.age`".to_string(),
+                ("kind of token", _) => format!("declare it with `token {text};`"),
+                ("instance or token", _) => {
+                    format!("declare the instance, or have the transition take the token with `{text} in Place`")
+                }
                 ("name", _) if let Some(unit) = unit_meant(text) => {
                     format!("a unit of time follows a number: `2 {unit}` is a duration, and `2 per {unit}` a rate")
                 }
@@ -285,7 +292,7 @@ impl<'a> Checker<'a> {
             return self.fail(scope, diagnostic.hint("put the range first, as in `sum(i in 0..n, #Bay[i])`"));
         }
         let name = &path.segments[0].name;
-        let first_noun = if path.segments.len() > 1 { "instance" } else { noun };
+        let first_noun = if path.segments.len() > 1 { "instance or token" } else { noun };
         let entry = self.find(&name.text, scope).ok_or_else(|| self.unknown(name, scope, first_noun, &[]));
         self.descend(entry, path, 0, scope, noun)
     }
@@ -307,6 +314,11 @@ impl<'a> Checker<'a> {
             owner = segment.span;
         }
         let Some(next) = path.segments.get(position + 1) else { return value };
+        if let (&Ok(Value::Token(input, kind)), true) =
+            (&value, position + 2 == path.segments.len() && next.indices.is_empty())
+        {
+            return self.attribute(input, kind, &next.name, scope);
+        }
         let mut inside = |owner: Checked<Value>| {
             let entry = self.member(owner, path.segments[0].span.to(segment.span), &next.name, scope);
             self.descend(entry, path, position + 1, scope, noun)

@@ -70,6 +70,7 @@ models in `stdlib/tests/` hold each module to a closed form.\n";
                 ItemKind::Instance(own) => {
                     others += &format!("- {}: a `{}`.\n", name(&own.declared), text(own.module.span))
                 }
+                ItemKind::Tally(own) => others += &format!("- `{}`, a tally: {}\n", own.name.text, line(&item.doc)),
                 ItemKind::Let(own) => others += &format!("- `{}`: {}\n", own.name.text, line(&item.doc)),
                 _ => {}
             }

@@ -63,7 +63,10 @@ impl Checker<'_> {
                 QuantityKind::TimeVariance => "the variance of a time",
                 _ => continue,
             };
-            if let Some(timed) = self.model.rewards[quantity.reward].timed_formula().map(|own| own.span).or(in_delay) {
+            let reward = &self.model.rewards[quantity.reward];
+            let observations = reward.quantile.iter().flat_map(|own| &self.model.tallies[own.tally].observations);
+            let observed = observations.flat_map(|own| [&own.when, &own.value]).find(|own| own.expr.reads_time());
+            if let Some(timed) = reward.timed_formula().or(observed).map(|own| own.span).or(in_delay) {
                 let diagnostic = Diagnostic::new(Code::Measure, format!("{what} cannot follow `time`"), quantity.span, "this is a long run")
                     .label(timed, "this reads `time`")
                     .hint("use `average(...)` or `total(...)` with a long horizon, or model a cycle with transitions of its own");

@@ -5,6 +5,8 @@ use std::rc::Rc;
 use super::{Checked, EntryId, ScopeId};
 use crate::expr::Expr;
 use crate::model::delay::Delay;
+use crate::model::tokens::KindId;
+pub use crate::model::tokens::Type;
 use crate::model::{PlaceId, RewardId, TransitionId};
 
 #[derive(Clone, Debug)]
@@ -13,6 +15,9 @@ pub enum Value {
     Delay(Delay),
     Text(Rc<str>),
     Place(PlaceId),
+    Kind(KindId),
+    /// One of those that a transition takes, by its number there.
+    Token(usize, KindId),
     Transition(TransitionId),
     Reward(RewardId),
     /// `throughput(T)`, which only `steady` takes.
@@ -27,20 +32,13 @@ pub enum Value {
     },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Type {
-    Int,
-    Real,
-    Bool,
-}
-
 #[derive(Clone, Debug)]
 pub struct Scalar {
     pub expr: Expr,
     pub ty: Type,
     /// The power of time in its unit: 0 for a bare number, `None` if it cannot be told.
     pub dimension: Option<i32>,
-    /// Whether it is computed from measures. If not, its variables can only be `time` and a hazard's `age`.
+    /// Whether it is computed from measures. If not, none of its variables is a quantity.
     pub measured: bool,
 }
 
@@ -88,6 +86,8 @@ impl Value {
             Self::Delay(_) => "a distribution",
             Self::Text(_) => "text",
             Self::Place(_) => "a place",
+            Self::Kind(_) => "a kind of token",
+            Self::Token(..) => "a token",
             Self::Transition(_) => "a transition",
             Self::Reward(_) => "a reward",
             Self::Throughput(_) => "a throughput",

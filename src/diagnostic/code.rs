@@ -45,6 +45,7 @@ codes! {
     OutOfRange = "E205",
     Units = "E206",
     Data = "E207",
+    Token = "E208",
 
     Timing = "E301",
     Clause = "E302",
@@ -76,6 +77,7 @@ codes! {
     Placeholder = "W009",
     Interpreted = "W010",
     DoubtfulData = "W011",
+    OneServer = "W012",
 }
 
 impl Code {

@@ -17,6 +17,7 @@ pub enum Kind {
     Transition,
     Reward,
     Measure,
+    Token,
     Module,
     Instance,
     Parameter,
@@ -114,7 +115,8 @@ impl Names {
             ItemKind::Let(binding) => (vec![&binding.name], Kind::Let),
             ItemKind::Places(places) => (places.iter().map(|place| &place.declared.name).collect(), Kind::Place),
             ItemKind::Transition(transition) => (vec![&transition.declared.name], Kind::Transition),
-            ItemKind::Reward(reward) => (vec![&reward.name], Kind::Reward),
+            ItemKind::Token(token) => (vec![&token.name], Kind::Token),
+            ItemKind::Reward(reward) | ItemKind::Tally(reward) => (vec![&reward.name], Kind::Reward),
             ItemKind::Measure(measure) => (vec![&measure.declared.name], Kind::Measure),
             ItemKind::Module(module) => (vec![&module.name], Kind::Module),
             ItemKind::Instance(instance) => (vec![&instance.declared.name], Kind::Instance),
@@ -159,15 +161,23 @@ impl Names {
             ItemKind::Places(places) => places.iter().for_each(|place| {
                 let name = place.declared.name.span;
                 self.declared(&place.declared, place.initial.as_ref().map_or(name, |initial| initial.span));
+                self.paths(place.kind.as_slice());
                 self.exprs(&place.initial);
             }),
+            ItemKind::Token(token) => self.exprs(token.fields.iter().flat_map(|field| &field.default)),
             ItemKind::Transition(transition) => {
                 self.declared(&transition.declared, item.span);
+                transition
+                    .inputs
+                    .iter()
+                    .flat_map(|arc| &arc.token)
+                    .for_each(|name| self.declare_local(name, item.span));
                 self.arcs(transition.inputs.iter().chain(&transition.outputs));
                 transition.clauses.iter().for_each(|clause| self.clause(&clause.kind));
             }
-            ItemKind::Reward(reward) => reward.terms.iter().for_each(|term| {
+            ItemKind::Reward(reward) | ItemKind::Tally(reward) => reward.terms.iter().for_each(|term| {
                 self.paths(&term.on);
+                self.exprs(&term.when);
                 self.expr(&term.value);
             }),
             ItemKind::Measure(measure) => {
@@ -192,9 +202,8 @@ impl Names {
     fn clause(&mut self, clause: &ClauseKind) {
         use ClauseKind::*;
         match clause {
-            After(value) | When(value) | Priority(value) | Weight(value) | Aged(value) | Phases(value) => {
-                self.expr(value)
-            }
+            After(value) | When(value) | Priority(value) | Weight(value) | Aged(value) | Phases(value)
+            | Order(value) | Speed(value) => self.expr(value),
             Servers(value) => self.exprs(value),
             Unless(arcs) => self.arcs(arcs.iter()),
             Resets(resets) => resets.iter().for_each(|reset| {
@@ -220,6 +229,11 @@ impl Names {
             arc.place.binders.iter().for_each(|binder| self.binder(binder, whole));
             self.exprs(&arc.count);
             self.path(&arc.place);
+            for argument in &arc.arguments {
+                if let Argument::Positional(value) | Argument::Labelled(_, value) = argument {
+                    self.expr(value);
+                }
+            }
         }
     }
 

@@ -155,6 +155,7 @@ pub fn outline(document: &Document) -> Vec<DocumentSymbol> {
             Kind::Place => SymbolKind::Variable,
             Kind::Transition => SymbolKind::Event,
             Kind::Reward | Kind::Measure => SymbolKind::Property,
+            Kind::Token => SymbolKind::Struct,
             Kind::Module => SymbolKind::Module,
             Kind::Instance => SymbolKind::Object,
             Kind::Parameter | Kind::Local => return None,

@@ -28,7 +28,9 @@ const PASTED: [(&str, &str, &str); 15] = [
 ];
 
 /// The shape of each declaration, shown when no closer advice applies.
-const SHAPES: [(&str, &str); 12] = [
+const SHAPES: [(&str, &str); 14] = [
+    ("token", "token Call { vip: bool = false, work: real }"),
+    ("tally", "tally wait { on Answer: call.waited; }"),
     ("place", "place Up = 1, Down;"),
     ("transition", "transition Fail: Up -> Down after exponential(rate: 0.1);"),
     ("param", "param capacity = 5;"),
@@ -278,7 +280,7 @@ fn describe(rule: Rule, expected: &[Rule]) -> Option<&'static str> {
         Rule::kw_else => "`else`",
         Rule::kw_at => "`at`",
         Rule::kw_within => "`within`",
-        Rule::kw_in if !after_operand => "`in`",
+        Rule::kw_in if !after_operand && !expected.contains(&Rule::dot) => "`in`",
         Rule::equal if expected.contains(&Rule::kw_at) || !expected.contains(&Rule::kw_and) => "a comparison",
         Rule::equals if !after_operand => "`=`",
         Rule::colon if !after_operand || !expected.contains(&Rule::close) => "`:`",

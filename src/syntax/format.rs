@@ -75,7 +75,20 @@ fn is_clause(rule: Rule) -> bool {
     use Rule::*;
     matches!(
         rule,
-        after | kw_immediate | when | unless | priority | weight | memory | resets | servers | drops | aged | phases
+        after
+            | kw_immediate
+            | when
+            | unless
+            | priority
+            | weight
+            | memory
+            | resets
+            | servers
+            | drops
+            | aged
+            | phases
+            | order
+            | speed
     )
 }
 
@@ -83,7 +96,8 @@ fn gap_between(parent: Rule, left: Rule, right: Rule) -> Gap {
     use Rule::*;
     let is_list = matches!(parent, arguments | parameters);
     match (left, right) {
-        (open, close) | (open_bracket, close_bracket) => Gap::None,
+        (open, close) | (open_bracket, close_bracket) | (open_brace, close_brace) if parent != reward => Gap::None,
+        (open_brace | comma, _) | (_, close_brace) if parent == token => Gap::Break,
         (open, _) | (_, close) if is_list => Gap::Cut,
         (
             _,
@@ -155,12 +169,14 @@ impl<'a> Builder<'a> {
             doc.pretty(WIDTH).to_string()
         };
         let find = |wanted| parts.iter().position(|part| part.as_rule() == wanted);
-        let (Some(open), Some(close)) = (find(Rule::open_brace), find(Rule::close_brace)) else {
+        let (Some(open), Some(close)) =
+            (find(Rule::open_brace).filter(|_| rule != Rule::token), find(Rule::close_brace))
+        else {
             return lines.push(render(&parts));
         };
         let inside = parts[open].as_span().end()..parts[close].as_span().start();
         // A short reward that was written on one line stays on one.
-        if rule == Rule::reward && !self.text[inside.clone()].contains('\n') && !render(&parts).contains('\n') {
+        if rule != Rule::module && !self.text[inside.clone()].contains('\n') && !render(&parts).contains('\n') {
             return lines.push(render(&parts));
         }
         lines.push(render(&parts[..=open]));
@@ -189,7 +205,9 @@ impl<'a> Builder<'a> {
             let between = self.gap(gap, range.clone());
             let own = self.part(&pair[1]);
             docs.push(match gap {
-                Gap::Cut if pair[1].as_rule() == Rule::close => between.append(own),
+                Gap::Cut | Gap::Break if matches!(pair[1].as_rule(), Rule::close | Rule::close_brace) => {
+                    between.append(own)
+                }
                 Gap::Break | Gap::Cut => between.append(own).nest(INDENT as isize),
                 Gap::Fill => between.append(own).nest(INDENT as isize).group(),
                 Gap::None | Gap::Space if commented => between.append(own).nest(INDENT as isize),

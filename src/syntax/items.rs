@@ -38,7 +38,11 @@ impl Builder<'_> {
             }),
             Rule::places => ItemKind::Places(parts.all(Rule::place).into_iter().map(|pair| self.place(pair)).collect()),
             Rule::transition => ItemKind::Transition(self.transition(parts)),
+            Rule::token => {
+                ItemKind::Token(Token { name: self.name(&parts.get(Rule::name)), fields: self.parameters(&parts) })
+            }
             Rule::reward => ItemKind::Reward(self.reward(parts)),
+            Rule::tally => ItemKind::Tally(self.reward(parts)),
             Rule::measure => ItemKind::Measure(Measure {
                 declared: self.declared(&mut parts),
                 value: self.expr(parts.get(Rule::expr)),
@@ -78,7 +82,11 @@ impl Builder<'_> {
 
     fn place(&mut self, pair: Pair<Rule>) -> Place {
         let mut parts = Children::of(pair);
-        Place { declared: self.declared(&mut parts), initial: parts.find(Rule::expr).map(|pair| self.expr(pair)) }
+        Place {
+            declared: self.declared(&mut parts),
+            kind: parts.find(Rule::path).map(|pair| self.path(pair)),
+            initial: parts.find(Rule::expr).map(|pair| self.expr(pair)),
+        }
     }
 
     fn transition(&mut self, mut parts: Children) -> Transition {
@@ -93,8 +101,11 @@ impl Builder<'_> {
     fn arcs(&mut self, parent: &Children) -> Vec<Arc> {
         let arc = |pair| {
             let mut parts = Children::of(pair);
+            let token = parts.find(Rule::kw_in).map(|_| self.name(&parts.next()));
             let count = parts.find(Rule::times).map(|_| self.primary(parts.next()));
-            Arc { count, place: self.path(parts.get(Rule::path)) }
+            let place = self.path(parts.get(Rule::path));
+            let arguments = parts.find(Rule::arguments).map(|pair| self.arguments(&place, pair)).unwrap_or_default();
+            Arc { token, count, place, arguments }
         };
         parent.all(Rule::arc).into_iter().map(arc).collect()
     }
@@ -138,6 +149,8 @@ impl Builder<'_> {
             Rule::aged => ClauseKind::Aged(value?),
             Rule::servers => ClauseKind::Servers(value),
             Rule::phases => ClauseKind::Phases(value?),
+            Rule::order => ClauseKind::Order(value?),
+            Rule::speed => ClauseKind::Speed(value?),
             _ => return None,
         };
         Some(Clause { kind, span })
@@ -148,7 +161,8 @@ impl Builder<'_> {
         let terms = parts.pairs.into_iter().filter(|pair| matches!(pair.as_rule(), Rule::rate | Rule::impulse));
         let term = |pair| {
             let mut parts = self.statement(pair);
-            RewardTerm { on: self.paths(&parts), value: self.expr(parts.get(Rule::expr)) }
+            let when = parts.find(Rule::when).map(|when| self.expr(Children::of(when).get(Rule::expr)));
+            RewardTerm { on: self.paths(&parts), when, value: self.expr(parts.get(Rule::expr)) }
         };
         Reward { name, terms: terms.map(term).collect() }
     }
@@ -186,14 +200,18 @@ impl Builder<'_> {
             let diagnostic = Diagnostic::new(Code::Unclosed, message, brace, "this is never closed");
             self.diagnostics.push(diagnostic.hint("add `}` after the module's last declaration"));
         }
-        let parameters = parts.find(Rule::parameters).map(|pair| Children::of(pair).all(Rule::parameter));
+        let parameters = parts.find(Rule::parameters).map(|pair| self.parameters(&Children::of(pair)));
+        Module { name, parameters: parameters.unwrap_or_default(), items: self.items(parts.get(Rule::body)) }
+    }
+
+    /// Those of a module, or the fields of a token.
+    fn parameters(&mut self, parent: &Children) -> Vec<Parameter> {
         let parameter = |pair: Pair<Rule>| {
             let doc = self.doc(pair.as_span().start());
             let mut parts = Children::of(pair);
             let (name, kind) = (self.name(&parts.get(Rule::name)), self.name(&parts.get(Rule::name)));
             Parameter { name, kind, default: parts.find(Rule::expr).map(|pair| self.expr(pair)), doc }
         };
-        let parameters = parameters.into_iter().flatten().map(parameter).collect();
-        Module { name, parameters, items: self.items(parts.get(Rule::body)) }
+        parent.all(Rule::parameter).into_iter().map(parameter).collect()
     }
 }

@@ -24,7 +24,7 @@ use crate::source::{FileId, Span};
 struct Grammar;
 
 /// The words that start a declaration.
-pub const DECLARATIONS: [&str; 12] = [
+pub const DECLARATIONS: [&str; 14] = [
     "place",
     "transition",
     "param",
@@ -37,10 +37,12 @@ pub const DECLARATIONS: [&str; 12] = [
     "instance",
     "use",
     "unit",
+    "token",
+    "tally",
 ];
 
 /// The words that start a clause of a transition.
-pub const CLAUSES: [&str; 12] = [
+pub const CLAUSES: [&str; 14] = [
     "after",
     "immediate",
     "when",
@@ -53,6 +55,8 @@ pub const CLAUSES: [&str; 12] = [
     "drops",
     "aged",
     "phases",
+    "order",
+    "speed",
 ];
 
 /// The words that can never be names.
@@ -143,8 +147,14 @@ impl<'a> Children<'a> {
     }
 }
 
-/// Whether a word can be declared, and is no keyword.
+/// Whether a word can be declared.
+pub fn is_name(word: &str) -> bool {
+    Grammar::parse(Rule::name, word).is_ok_and(|pairs| pairs.as_str() == word)
+}
+
+/// The same, if it is no keyword either.
 pub fn is_free_name(word: &str) -> bool {
-    let whole = Grammar::parse(Rule::name, word).is_ok_and(|pairs| pairs.as_str() == word);
-    whole && !DECLARATIONS.contains(&word) && !CLAUSES.contains(&word)
+    // Imported models have always kept these names, and users' `--set`s rely on that.
+    let is_kept = ["token", "tally", "order", "speed"].contains(&word);
+    is_name(word) && (is_kept || !DECLARATIONS.contains(&word) && !CLAUSES.contains(&word))
 }

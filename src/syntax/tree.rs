@@ -31,7 +31,10 @@ pub enum ItemKind {
     Let(Binding),
     Places(Vec<Place>),
     Transition(Transition),
+    Token(Token),
     Reward(Reward),
+    /// It has no rates.
+    Tally(Reward),
     Measure(Measure),
     Horizon(Expr),
     Expect(Expect),
@@ -73,7 +76,14 @@ pub struct Binder {
 #[derive(Debug)]
 pub struct Place {
     pub declared: Declared,
+    pub kind: Option<Path>,
     pub initial: Option<Expr>,
+}
+
+#[derive(Debug)]
+pub struct Token {
+    pub name: Name,
+    pub fields: Vec<Parameter>,
 }
 
 #[derive(Debug)]
@@ -86,8 +96,12 @@ pub struct Transition {
 
 #[derive(Debug)]
 pub struct Arc {
+    /// The `x` of `x in P`.
+    pub token: Option<Name>,
     pub count: Option<Expr>,
     pub place: Path,
+    /// Those of `P(x, f: 1)`.
+    pub arguments: Vec<Argument>,
 }
 
 #[derive(Debug)]
@@ -111,6 +125,8 @@ pub enum ClauseKind {
     Drops(Name),
     Aged(Expr),
     Phases(Expr),
+    Order(Expr),
+    Speed(Expr),
 }
 
 /// The transitions up to a `keeping`, or up to the end of the clause.
@@ -126,10 +142,11 @@ pub struct Reward {
     pub terms: Vec<RewardTerm>,
 }
 
-/// `on T, U: value;`, or `rate value;` when it names no transition.
+/// `on T, U when B: value;`, or `rate value;` when it names no transition.
 #[derive(Debug)]
 pub struct RewardTerm {
     pub on: Vec<Path>,
+    pub when: Option<Expr>,
     pub value: Expr,
 }
 
@@ -309,6 +326,8 @@ impl ClauseKind {
             Self::Drops(_) => "drops",
             Self::Aged(_) => "aged",
             Self::Phases(_) => "phases",
+            Self::Order(_) => "order",
+            Self::Speed(_) => "speed",
         }
     }
 }
