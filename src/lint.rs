@@ -5,10 +5,11 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use crate::analysis::structure::Structure;
 use crate::diagnostic::{Code, Diagnostic, tally_names};
 use crate::lower::expand::{Expanded, Expansions};
 use crate::lower::{Frames, Program, Timing};
-use crate::model::{Memory, Model, Observables, Origin, TransitionId};
+use crate::model::{Arc, Memory, Model, Observables, Origin, Transition, TransitionId};
 use crate::source::Span;
 
 /// How many frames or markings are looked at, and the most clocks for which frames are.
@@ -30,6 +31,7 @@ struct Findings {
 /// `is_own` tells the user's text from the standard library's, which is never warned about.
 pub fn lint(model: &Model, is_own: impl Fn(Span) -> bool) -> Vec<Diagnostic> {
     let mut warnings: Vec<_> = (0..model.transitions.len()).filter_map(|id| idle_memory(model, id)).collect();
+    warnings.extend(one_server(model));
     let expansions = Expansions::of(model);
     let model = expansions.first();
     let has_own = model.transitions.iter().any(|transition| is_own(transition.span));
@@ -148,7 +150,9 @@ fn idle_memory(model: &Model, id: TransitionId) -> Option<Diagnostic> {
     let span = transition.memory_span.filter(|_| transition.memory == Memory::Age)?;
     let label = match &transition.delay {
         Some(delay) if delay.is_exponential() => "an exponential delay has no age to keep",
-        _ if !transition.can_be_disabled => "nothing disables the transition while its clock runs",
+        _ if !transition.can_be_disabled && transition.servers.iter().all(|own| !own.expr.reads_marking()) => {
+            "nothing disables the transition while its clock runs"
+        }
         _ => return None,
     };
     let warning = Diagnostic::new(
@@ -158,6 +162,36 @@ fn idle_memory(model: &Model, id: TransitionId) -> Option<Diagnostic> {
         label,
     );
     Some(warning.hint("delete the clause; a transition's own firing restarts its clock under every policy"))
+}
+
+/// `servers infinite` beside an input that never holds more than one firing needs.
+fn one_server(model: &Model) -> Vec<Diagnostic> {
+    let structure = std::cell::LazyCell::new(|| Structure::new(model));
+    let warning = |transition: &Transition| {
+        let servers = transition.servers.as_ref().filter(|own| own.expr.as_constant() == Some(f64::INFINITY))?;
+        let is_scarce = |arc: &&Arc| {
+            structure.bound(arc.place).zip(arc.count.expr.as_constant()).is_some_and(|(most, count)| most < 2.0 * count)
+        };
+        let is_returned = |arc: &&Arc| transition.outputs.iter().any(|output| output.place == arc.place);
+        let scarce = transition
+            .inputs
+            .iter()
+            .filter(|arc| !transition.taken().is_empty() || is_returned(arc))
+            .find(is_scarce)?;
+        transition.inputs.iter().find(|arc| !is_scarce(arc))?;
+        let place = &model.places[scarce.place].name;
+        let message = format!("`{}` has infinite servers, but `{place}` lets only one work at a time", transition.name);
+        let warning = Diagnostic::new(
+            Code::OneServer,
+            message,
+            servers.span,
+            "each server needs its own tokens from every input",
+        );
+        let hint =
+            format!("to test `{place}` without using it, write `when #{place} > 0`; for one server, delete the clause");
+        Some(warning.label(scarce.count.span, "this has enough for only one").hint(hint))
+    };
+    model.transitions.iter().filter_map(warning).collect()
 }
 
 /// Whether it matters which of two tied transitions fires first, and the model does not say.
