@@ -9,7 +9,7 @@ use super::flags::ModelFlags;
 use super::{Exit, Outcome, console};
 use crate::compile::{Error, with_deep_stack};
 use crate::expr::MAX_SIZE;
-use crate::import::export;
+use crate::import::{export, shares_draws};
 use crate::report::graph::{MAX_DRAWN, Picture};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -74,6 +74,9 @@ impl GraphCommand {
                 return Err(Error::usage(format!(
                     "PNML has no names for conditions, and a measure has over {MAX_SIZE} operations once they are written out"
                 )));
+            }
+            Format::Pnml if shares_draws(&net.model) => {
+                return Err(Error::usage("PNML cannot name a draw that reads a token, and a firing reads one twice"));
             }
             Format::Pnml => {
                 let title = self.model.file.file_stem().unwrap_or_default().to_string_lossy();

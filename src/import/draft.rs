@@ -21,6 +21,8 @@ pub struct Draft {
     pub unit: Option<&'static str>,
     pub definitions: Vec<Item>,
     pub places: Vec<Place>,
+    /// The kind of token of each place that has one.
+    pub kinds: HashMap<PlaceId, String>,
     /// The `let`s that read the places.
     pub formulas: Vec<Item>,
     pub transitions: Vec<Transition>,
@@ -60,6 +62,8 @@ pub struct Transition {
     pub span: Span,
     pub inputs: Vec<Arc>,
     pub outputs: Vec<Arc>,
+    /// The further inputs and outputs that carry tokens with identity, as written.
+    pub carried: [Vec<String>; 2],
     pub inhibitors: Vec<Arc>,
     /// All must hold.
     pub guards: Vec<Term>,
@@ -75,6 +79,8 @@ pub struct Transition {
     pub drops: Option<&'static str>,
     pub aged: Option<String>,
     pub phases: Option<String>,
+    pub order: Option<String>,
+    pub speed: Option<String>,
 }
 
 pub type Arc = (PlaceId, Term);
@@ -173,8 +179,9 @@ impl Draft {
     /// Gives the transitions that are marked `servers infinite`, and have no tokens to count, one server.
     pub fn limit_source_servers(&mut self) {
         for id in 0..self.transitions.len() {
-            let Transition { name, span, inputs, servers, .. } = &mut self.transitions[id];
-            if inputs.is_empty() && servers.take_if(|servers| servers == "infinite").is_some() {
+            let Transition { name, span, inputs, carried, servers, .. } = &mut self.transitions[id];
+            if inputs.is_empty() && carried[0].is_empty() && servers.take_if(|servers| servers == "infinite").is_some()
+            {
                 let span = *span;
                 let message = format!("`{name}` has infinite servers and no input, and is given one server");
                 self.warn(

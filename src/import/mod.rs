@@ -18,7 +18,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::ValueEnum;
-pub use pnml::export;
+pub use pnml::{export, shares_draws};
 
 use crate::compile::{Cause, Error, with_deep_stack};
 use crate::diagnostic::{Code, Diagnostic, join, join_names};

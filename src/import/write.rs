@@ -129,8 +129,9 @@ impl Draft {
         self.definitions.iter().for_each(|item| page.declare(&item.doc, &format!("{};\n", item.text), item.span));
         page.text += "\n";
         // Places share a declaration, unless they have something to say.
+        let mut kinds = (0..).map(|place| self.kinds.get(&place).map(|kind| format!(": {kind}")).unwrap_or_default());
         for run in self.places.chunk_by(|a, b| a.doc.is_empty() && b.doc.is_empty()).flat_map(|run| run.chunks(1_000)) {
-            for (index, place) in run.iter().enumerate() {
+            for ((index, place), kind) in run.iter().enumerate().zip(&mut kinds) {
                 let initial = if place.initial.literal() == Some(0.0) {
                     String::new()
                 } else {
@@ -138,7 +139,7 @@ impl Draft {
                 };
                 page.declare(
                     &place.doc,
-                    &format!("{} {}{initial}", if index == 0 { "place" } else { "," }, place.name),
+                    &format!("{} {}{kind}{initial}", if index == 0 { "place" } else { "," }, place.name),
                     place.span,
                 );
             }
@@ -195,10 +196,16 @@ impl Draft {
             ("memory", own.memory.map(String::from)),
             ("resets", (!resets.is_empty()).then(|| resets.join(", "))),
             ("phases", own.phases.clone()),
+            ("order", own.order.clone()),
+            ("speed", own.speed.clone()),
         ];
         let clauses: String =
             clauses.into_iter().filter_map(|(word, text)| Some(format!(" {word} {}", text?))).collect();
-        let [inputs, outputs] = [&own.inputs, &own.outputs].map(|arcs| self.side(arcs).unwrap_or("none".into()));
+        let [inputs, outputs] =
+            [(&own.carried[0], &own.inputs), (&own.carried[1], &own.outputs)].map(|(carried, arcs)| {
+                let all: Vec<String> = carried.iter().cloned().chain(self.side(arcs)).collect();
+                if all.is_empty() { "none".into() } else { all.join(", ") }
+            });
         let timing = own.delay.as_ref().map_or("immediate".into(), |delay| format!("after {delay}"));
         format!("transition {}: {inputs} -> {outputs} {timing}{clauses};\n", own.name)
     }

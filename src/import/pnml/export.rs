@@ -1,6 +1,7 @@
 //! A checked model as PNML. Places, transitions and arcs are standard; the rest lies in `toolspecific` elements.
 
-use std::collections::BTreeMap;
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::own::{TOOL, VERSION};
 use crate::check::Type;
@@ -10,6 +11,7 @@ use crate::import::names::Names;
 use crate::import::term::Term;
 use crate::model::delay::{Delay, DelayKind};
 use crate::model::timed::TIME;
+use crate::model::tokens::Variable;
 use crate::model::{Arc, Drops, Level, Memory, Model, Quantity, QuantityKind, RewardId, Transition, Until};
 use crate::report::markup::escape;
 
@@ -17,14 +19,20 @@ const PLAIN_NET: &str = "http://www.pnml.org/version-2009/grammar/ptnet";
 /// The extension that pnml.org publishes. Its grammar wants an `arctype` on every arc, with no `text` inside.
 const INHIBITOR_NET: &str = "http://www.pnml.org/version-2009/extensions/inhibitorptnet";
 
-struct Writer<'a> {
-    model: &'a Model,
+pub(super) struct Writer<'a> {
+    pub model: &'a Model,
     /// The ids of the places and then of the transitions, which are their names made legal.
-    ids: Vec<String>,
+    pub ids: Vec<String>,
+    pub kind_ids: Vec<String>,
+    pub draw_ids: Vec<String>,
+    pub tally_ids: Vec<String>,
     rewards: BTreeMap<RewardId, String>,
+    /// The transition whose tokens expressions now read, and the draws that they have named so far.
+    pub firing: Cell<usize>,
+    pub named_draws: RefCell<BTreeSet<usize>>,
 }
 
-fn tagged(tag: &str, text: &str) -> String {
+pub(super) fn tagged(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{tag}>", escape(text))
 }
 
@@ -37,7 +45,7 @@ fn extension(lines: &[String]) -> Vec<String> {
 }
 
 /// The lines of an element. `opening` is its tag and its attributes.
-fn element(opening: &str, lines: &[String]) -> Vec<String> {
+pub(super) fn element(opening: &str, lines: &[String]) -> Vec<String> {
     let tag = opening.split(' ').next().unwrap_or_default();
     [format!("<{opening}>")]
         .into_iter()
@@ -50,8 +58,16 @@ fn element(opening: &str, lines: &[String]) -> Vec<String> {
 pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
     let originals = model.places.iter().map(|place| &place.name).chain(model.transitions.iter().map(|own| &own.name));
     let mut names = Names::new(originals.clone().chain(model.measures.iter().map(|measure| &measure.name)));
-    let mut writer =
-        Writer { model, ids: originals.clone().map(|name| names.keep(name)).collect(), rewards: BTreeMap::new() };
+    let mut writer = Writer {
+        model,
+        ids: originals.clone().map(|name| names.keep(name)).collect(),
+        kind_ids: model.kinds.iter().map(|kind| names.invent(&kind.name)).collect(),
+        draw_ids: model.draws.iter().map(|_| names.invent("drawn")).collect(),
+        tally_ids: model.tallies.iter().map(|tally| names.invent(&tally.name)).collect(),
+        rewards: BTreeMap::new(),
+        firing: Cell::default(),
+        named_draws: RefCell::default(),
+    };
     let has_inhibitors = model.transitions.iter().any(|own| !own.inhibitors.is_empty());
     let mut page = Vec::new();
     for (index, (name, (x, y))) in originals.zip(centres).enumerate() {
@@ -62,14 +78,20 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
             Some(place) => {
                 lines.extend((place.initial > 0).then(|| labelled("initialMarking", &place.initial.to_string())))
             }
-            None => lines.extend(extension(&writer.clauses(&model.transitions[index - model.places.len()]))),
+            None => {
+                writer.firing.set(index - model.places.len());
+                lines.extend(extension(
+                    &[writer.clauses(&model.transitions[writer.firing.get()]), writer.handling()].concat(),
+                ))
+            }
         }
         page.extend(element(
             &format!("{} id=\"{}\"", if place.is_some() { "place" } else { "transition" }, writer.ids[index]),
             &lines,
         ));
     }
-    for (own, id) in model.transitions.iter().zip(&writer.ids[model.places.len()..]) {
+    for (number, (own, id)) in model.transitions.iter().zip(&writer.ids[model.places.len()..]).enumerate() {
+        writer.firing.set(number);
         for (side, arcs) in [&own.inputs, &own.outputs, &own.inhibitors].into_iter().enumerate() {
             for arc in arcs {
                 let (source, target) =
@@ -80,7 +102,8 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
             }
         }
     }
-    let results = extension(&writer.results(&mut names));
+    let results = writer.results(&mut names);
+    let results = extension(&[writer.kinds_and_draws(), results].concat());
     let net =
         [vec![labelled("name", title)], element(&format!("page id=\"{}\"", names.invent("page")), &page), results]
             .concat();
@@ -91,19 +114,20 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
 }
 
 impl Writer<'_> {
-    fn term(&self, expr: &Expr) -> Term {
+    pub fn term(&self, expr: &Expr) -> Term {
         Term::of(expr, &|leaf| match *leaf {
             Kind::Tokens(place) => Term::tokens(&self.ids[place], place),
             Kind::Variable(TIME) => Term::atom("time", Type::Real, Expr::variable(TIME)),
+            Kind::Variable(number) if let Some(variable) = Variable::of(number) => self.variable(variable),
             _ => Term::age(),
         })
     }
 
-    fn number(&self, expr: &Expr) -> String {
+    pub fn number(&self, expr: &Expr) -> String {
         self.term(expr).number().text
     }
 
-    fn transition_id(&self, id: usize) -> &str {
+    pub fn transition_id(&self, id: usize) -> &str {
         &self.ids[self.model.places.len() + id]
     }
 
@@ -132,6 +156,7 @@ impl Writer<'_> {
             (own.settles_ties && own.delay.is_some() || own.weight.expr.as_constant() != Some(1.0))
                 .then(|| tagged("weight", &self.number(&own.weight.expr))),
             own.servers.as_ref().map(|count| tagged("servers", &servers(&count.expr))),
+            own.speed.as_ref().map(|speed| tagged("speed", &self.number(&speed.expr))),
             (own.drops != Drops::Random).then(|| format!("<drops clock=\"{:?}\"/>", own.drops).to_lowercase()),
             (own.aged > 0.0).then(|| tagged("aged", &Term::constant(own.aged).text)),
             (own.memory != Memory::Enabling).then(|| format!("<memory policy=\"{:?}\"/>", own.memory).to_lowercase()),
@@ -151,7 +176,7 @@ impl Writer<'_> {
         dist.written(&|value| Term::constant(value).text, Some(&|expr| self.number(expr)))
     }
 
-    fn delay(&self, delay: &Delay) -> String {
+    pub fn delay(&self, delay: &Delay) -> String {
         // An end that is infinite is one that was left out.
         let named = |name: &str, value: &Expr| {
             (value.as_constant() != Some(f64::INFINITY)).then(|| format!("{name}{}", self.number(value)))
@@ -208,7 +233,10 @@ impl Writer<'_> {
                 if own.is_whole && number.ty != Type::Int { format!("floor({})", number.text) } else { number.text };
             format!("quantile({text}, {})", Term::constant(own.probability).text)
         };
-        if let Some(condition) = &reward.entering {
+        if let Some(own) = reward.quantile {
+            let quantile = format!("quantile({}, {})", self.tally_ids[own.tally], Term::constant(own.probability).text);
+            return Some(if quantity.kind == QuantityKind::Steady { format!("steady({quantile})") } else { quantile });
+        } else if let Some(condition) = &reward.entering {
             let entries = format!("entries({})", self.term(&condition.expr).truth().text);
             return Some(match quantity.kind {
                 QuantityKind::Steady => format!("steady({entries})"),
@@ -259,6 +287,8 @@ impl Writer<'_> {
         let by_default =
             model.measures.first().zip(model.places.first()).is_some_and(|(measure, place)| measure.span == place.span);
         let measures = if by_default { &[] } else { &model.measures[..] };
+        let tallies: BTreeSet<usize> = model.rewards.iter().filter_map(|reward| Some(reward.quantile?.tally)).collect();
+        lines.extend(tallies.into_iter().flat_map(|tally| self.tally(tally)));
         for quantity in measures
             .iter()
             .flat_map(|measure| measure.expr.variables())
@@ -269,6 +299,7 @@ impl Writer<'_> {
                 let id = names.invent(&model.rewards[quantity.reward].name);
                 let rates = reward.rates.iter().map(|rate| tagged("rate", &self.number(&rate.expr)));
                 let on = |(id, amount): &(usize, crate::model::Formula)| {
+                    self.firing.set(*id);
                     format!(
                         "<on transition=\"{}\">{}</on>",
                         self.transition_id(*id),

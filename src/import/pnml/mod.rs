@@ -6,11 +6,13 @@ mod mining;
 mod observed;
 mod own;
 mod pipe;
+mod tokens;
 mod workflow;
 
 use std::collections::HashMap;
 
 pub use export::export;
+pub use tokens::shares_draws;
 
 use super::draft::{Draft, Item, Node, total};
 use super::formula::{Formulas, Tool};

@@ -21,7 +21,7 @@ pub const VERSION: &str = "1";
 
 impl Reader<'_> {
     /// The one expression inside an element, with names in place of ids.
-    fn own_text(&self, element: Element) -> Read<String> {
+    pub(super) fn own_text(&self, element: Element) -> Read<String> {
         let text = element.content().map(|field| field.text).unwrap_or_default();
         if text.contains("//") || text.contains("/*") || parse_expression(FileId::default(), &text).is_err() {
             return Err(malformed(element.span(), format!("this `{}` does not hold one expression", element.tag())));
@@ -57,7 +57,7 @@ impl Reader<'_> {
             .map_or_else(|| Term::opaque(text, Type::Int), Term::constant))
     }
 
-    fn own_id(&self, element: Element) -> Read<TransitionId> {
+    pub(super) fn own_id(&self, element: Element) -> Read<TransitionId> {
         match self.draft.node(&element.required("transition")?)? {
             Node::Transition(id) => Ok(id),
             Node::Place(_) => Err(malformed(element.span(), "this names a place, not a transition".into())),
@@ -66,10 +66,14 @@ impl Reader<'_> {
 
     pub(super) fn own_transition(&mut self, id: TransitionId, clauses: Element) -> Read<()> {
         clauses.required("version")?.one_of(&[(VERSION, ())])?;
+        let arcs: Vec<Element> = clauses.children().filter(|own| matches!(own.tag(), "takes" | "sends")).collect();
+        (0..arcs.len()).try_for_each(|index| self.own_arc(id, arcs[index], &arcs[..index]))?;
         let mut own = self.draft.transitions[id].clone();
         for clause in clauses.children() {
             match clause.tag() {
-                "immediate" => {}
+                "immediate" | "takes" | "sends" => {}
+                "order" => own.order = Some(self.own_text(clause)?),
+                "speed" => own.speed = Some(self.own_text(clause)?),
                 "after" => own.delay = Some(self.own_text(clause)?),
                 "when" => own.guards.push(Term::opaque(self.own_text(clause)?, Type::Bool)),
                 "priority" => own.priority = Some(self.own_term(clause)?),
@@ -101,6 +105,11 @@ impl Reader<'_> {
                     let unit = Unit::named(part.get("name"))
                         .ok_or_else(|| malformed(part.span(), "this is no unit of time".into()))?;
                     self.draft.unit = Some(unit.name);
+                    continue;
+                }
+                "token" | "let" | "tally" => {
+                    let item = self.own_definition(part)?;
+                    self.draft.results.push(item);
                     continue;
                 }
                 "reward" => {

@@ -1,6 +1,7 @@
 //! The reachability graph.
 
 use super::{Graph, Link, Node, Picture, Symbol, Tip};
+use crate::diagnostic::{Code, Diagnostic};
 use crate::lower::expand::Expansions;
 use crate::lower::{Edge, MarkingId, Program};
 use crate::model::{Fault, Model, Observables};
@@ -9,7 +10,17 @@ use crate::numeric::rough;
 impl Picture {
     /// At most `limit` tangible markings, nearest first, whether or not timing lets the net reach them.
     pub fn of_markings(model: &Model, limit: usize) -> Result<Self, Fault> {
-        let expansions = Expansions::of(model);
+        let unfolded = model.high_level().map(|(why, span)| {
+            let fault = Diagnostic::new(
+                Code::Limit,
+                format!("the markings cannot be listed, since {why}"),
+                span,
+                "written here",
+            );
+            model.unfolded(&[]).ok_or_else(|| Box::new(fault.hint("leave out `--markings` to draw the net itself")))
+        });
+        let unfolded = unfolded.transpose()?;
+        let expansions = Expansions::of(unfolded.as_ref().unwrap_or(model));
         let model = expansions.first();
         let mut program = Program::new(model, Observables { every_place: true, ..Observables::default() }, &|_| false)?;
         let mut graph = Graph { nodes: vec![Node::new(Symbol::Start, "")], ..Graph::default() };

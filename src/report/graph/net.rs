@@ -171,11 +171,12 @@ impl<'m> Level<'m> {
     fn add_places(&mut self) {
         for run in self.runs(&self.model.places, |place| &place.name) {
             let tokens: Vec<u32> = run.iter().map(|&(id, _)| self.model.places[id].initial).collect();
+            let kind = Vec::from_iter(self.model.places[run[0].0].kind.map(|kind| self.model.kinds[kind].name.clone()));
             if tokens.iter().all(|&own| own == tokens[0]) {
-                self.add_run(&run, Symbol::Place(tokens[0]), Vec::new());
+                self.add_run(&run, Symbol::Place(tokens[0]), kind);
             } else {
                 let total = counted(tokens.iter().map(|&own| own as usize).sum(), "token");
-                self.add_run(&run, Symbol::Place(0), vec![format!("{total} in all")]);
+                self.add_run(&run, Symbol::Place(0), [kind, vec![format!("{total} in all")]].concat());
             }
         }
     }
@@ -250,6 +251,7 @@ impl<'m> Level<'m> {
         let count = match arc.count.expr.as_constant() {
             _ if node.symbol == Symbol::Instance => String::new(),
             Some(_) if node.count > 1 => written.into(),
+            Some(_) if self.model.places[arc.place].kind.is_some() && !written.is_empty() => written.into(),
             Some(1.0) => String::new(),
             Some(count) => short(count),
             None => written.into(),
