@@ -11,13 +11,16 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import timedelta
 from itertools import count, product, takewhile
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ._errors import ModelError, ModelWarning, ToleranceWarning
 from ._executors import Foreman, as_executor, perform_all
 from ._jobs import Json, Progress, Task, answer, attend, check, perform
-from ._results import Result, Sweep, SweepPoint, read_result
+from ._results import Result, Sweep, SweepPoint, frame, read_result
 from ._values import Expression, encode, is_collection, seconds
+
+if TYPE_CHECKING:
+    import pandas
 
 Time = float | timedelta
 
@@ -263,6 +266,23 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<spn.Model {self._task.request['path']}: {', '.join(self.measures)}>"
+
+    def histograms(
+        self,
+        params: Mapping[str, object] | None = None,
+        *,
+        until: Time | None = None,
+        seed: int | None = None,
+        max_time: float | None = 60,
+    ) -> "pandas.DataFrame":
+        """The histogram and the tail of each tally that a measure reads, as a report draws them. They carry no error.
+
+        Each row is a bin, with the columns `tally`, `t`, `low`, `high`, `share` and `tail`, which is the share above
+        `high`. `t` is the horizon, or NaN for the long run. The arguments are those of `solve`.
+        """
+        settings = _settings(until=until, seed=seed, max_time=max_time)
+        job = self._task.but(task="histograms", settings=settings, **_given(params or {})).start()
+        return frame(answer(attend(job, Progress(False))), ("tally", "t", "low", "high", "share", "tail"))
 
     def _repr_html_(self) -> str:
         try:

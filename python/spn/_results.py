@@ -40,13 +40,13 @@ class Series:
         return self.points[-1].error
 
 
-def _frame(rows: Iterable[Sequence[Any]], columns: Sequence[str]) -> "pandas.DataFrame":
+def frame(rows: Iterable[Sequence[Any]], columns: Sequence[str]) -> "pandas.DataFrame":
     try:
         module = importlib.import_module("pandas")
     except ImportError as error:
         raise ImportError("this needs pandas: pip install pandas") from error
-    frame: pandas.DataFrame = module.DataFrame(list(rows), columns=list(columns))
-    return frame.astype({name: float for name in columns if name in ("t", "value", "error") or name.endswith("_error")})
+    table: pandas.DataFrame = module.DataFrame(list(rows), columns=list(columns))
+    return table.astype({name: float for name in columns if name in ("t", "value", "error") or name.endswith("_error")})
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Uncertainty:
             for name, times in self.measures.items()
             for own in times
         )
-        return _frame(rows, ("measure", "t", *_STATISTICS, *(f"{key}_error" for key in _STATISTICS)))
+        return frame(rows, ("measure", "t", *_STATISTICS, *(f"{key}_error" for key in _STATISTICS)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -102,7 +102,7 @@ class Result:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """One row for each value, with the columns `measure`, `t`, `value`, `error` and `engine`."""
-        return _frame(self._rows(), _COLUMNS)
+        return frame(self._rows(), _COLUMNS)
 
     def plot(self, *measures: str) -> "Figure":
         """Draws these measures, or all, with their errors and with the band of any uncertainty. Needs matplotlib."""
@@ -148,7 +148,7 @@ class Sweep:
 
     def to_pandas(self) -> "pandas.DataFrame":
         """One row for each value: the parameters, `measure`, `t`, `value`, `error`, `engine` and `status`."""
-        return _frame(self._rows(), self._columns())
+        return frame(self._rows(), self._columns())
 
     def plot(self, *measures: str) -> "Figure":
         """Draws these measures, or all, at their last time against the first parameter. Needs matplotlib."""

@@ -204,5 +204,6 @@ fn chart(lives: &Lifetimes, fits: &[Fitted]) -> Chart {
         x_label: "plotting position: the middle of each Kaplan–Meier step".into(),
         lines: [line("the data", &|_, share| share)].into_iter().chain(fitted).collect(),
         dots: true,
+        is_tail: false,
     }
 }

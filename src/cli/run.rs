@@ -82,7 +82,9 @@ impl Run {
         self.print(&net, &findings, width)?;
         if let Some(path) = &self.plot {
             match subject.charts(&findings)? {
-                charts if charts.is_empty() => return Err(Error::usage("`--plot` needs a measure over time")),
+                charts if charts.is_empty() => {
+                    return Err(Error::usage("`--plot` needs a measure over time, or one of a tally"));
+                }
                 charts => write_as(path, "svg", &plot::svg(&charts))?,
             }
         }

@@ -7,7 +7,7 @@ use super::sweep::Runner;
 use crate::compile::Error;
 use crate::page::Page;
 use crate::report::units::Units;
-use crate::study::{curves, importance::Importance};
+use crate::study::{curves, importance::Importance, tallies};
 use crate::suite;
 
 /// A report ranks the parts and the parameters unasked, so it gives each no more than this.
@@ -40,6 +40,7 @@ impl Subject<'_> {
             units: Units::of(&net.model),
             notes: [notes(net, &results, options), problems].concat(),
             curves,
+            tallies: tallies::charts(net, options, &session.budget())?,
             verdicts,
             sweep: sweep.as_ref(),
             best: swept.and_then(|(runner, sweep)| runner.best(sweep)),

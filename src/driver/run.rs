@@ -90,7 +90,11 @@ impl Subject<'_> {
     pub fn charts(&self, findings: &Findings) -> Result<Vec<Chart>, Error> {
         match findings.spread() {
             Some(spread) => Ok(spread.charts(&Units::of(&self.net.model))),
-            None => curves::charts(self.net, &findings.results, self.options, &self.session.budget()),
+            None => {
+                let mut charts = curves::charts(self.net, &findings.results, self.options, &self.session.budget())?;
+                charts.extend(crate::study::tallies::charts(self.net, self.options, &self.session.budget())?);
+                Ok(charts)
+            }
         }
     }
 }

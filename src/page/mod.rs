@@ -38,6 +38,7 @@ pub struct Page<'a> {
     /// What the reader must know of the results.
     pub notes: Vec<String>,
     pub curves: Vec<Chart>,
+    pub tallies: Vec<Chart>,
     /// One for each expectation, with its value.
     pub verdicts: Vec<(Verdict, Point)>,
     pub sweep: Option<&'a Sweep>,
@@ -58,6 +59,7 @@ impl Page<'_> {
             ("Expectations", self.expectations()),
             ("How it was solved", self.methods() + &notes),
             ("Over time", charts(&self.curves) + &self.over_time()),
+            ("Tallies", charts(&self.tallies)),
             ("Sweep", self.sweep()),
             ("What matters most", self.influences()),
             ("Assumptions", self.assumptions()),

@@ -61,11 +61,13 @@ pub fn unit_of(model: &Model, expr: &Expr) -> Option<String> {
 fn quantity_power(model: &Model, quantity: Quantity) -> Option<i32> {
     let reward = &model.rewards[quantity.reward];
     let rate = || match (&reward.rates[..], &reward.impulses[..]) {
-        ([], impulses) => impulses.iter().all(|(_, amount)| amount.expr.as_constant() == Some(1.0)).then_some(-1),
+        ([], _) if reward.is_duration => Some(0),
+        ([], impulses) => impulses.iter().all(|(_, amount)| is_count(&amount.expr)).then_some(-1),
         ([rate], []) => power(&rate.expr, &|_| None),
         _ => None,
     };
     match quantity.kind {
+        _ if reward.quantile.is_some() => reward.is_duration.then_some(1),
         QuantityKind::TimeTo | QuantityKind::Quantile(_) => Some(1),
         QuantityKind::TimeVariance => Some(2),
         QuantityKind::Variance { .. } => Some(2 * rate()?),
@@ -74,6 +76,14 @@ fn quantity_power(model: &Model, quantity: Quantity) -> Option<i32> {
         QuantityKind::Reached | QuantityKind::Until(_) | QuantityKind::Eventually(_) => Some(0),
         QuantityKind::Instant | QuantityKind::Average | QuantityKind::Steady => rate(),
         QuantityKind::Total | QuantityKind::TotalUntil(_) => Some(rate()? + 1),
+    }
+}
+
+/// Whether an impulse counts firings, or those for which a condition holds.
+fn is_count(amount: &Expr) -> bool {
+    match amount.kind() {
+        Kind::If(_, then, otherwise) => is_count(then) && otherwise.as_constant() == Some(0.0),
+        _ => amount.as_constant() == Some(1.0),
     }
 }
 

@@ -78,6 +78,7 @@ pub fn chart(measure: &str, points: Vec<(f64, Point)>, units: &Units) -> Chart {
         title: units.heading(measure),
         x_label: labelled("t", units.time),
         dots: points.len() < POINTS / 4,
+        is_tail: false,
         lines: vec![Line::new("", points)],
     }
 }

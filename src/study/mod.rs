@@ -8,4 +8,5 @@ mod paired;
 pub mod sensitivity;
 pub mod sweep;
 pub mod sweep_views;
+pub mod tallies;
 pub mod uncertainty;

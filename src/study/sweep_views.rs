@@ -116,6 +116,6 @@ impl Sweep {
         let x_label = across.map_or("case".into(), |Across { position, unit, .. }| {
             labelled(&self.parameters[*position], Some(&**unit).filter(|unit| !unit.is_empty()))
         });
-        Chart { title: self.units.heading(measure) + &at, x_label, lines, dots: true }
+        Chart { title: self.units.heading(measure) + &at, x_label, lines, is_tail: false, dots: true }
     }
 }

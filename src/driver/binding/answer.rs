@@ -16,8 +16,8 @@ use crate::numeric::draws::Draw;
 use crate::report::diagnostics::diagnostic_json;
 use crate::report::{data, graph::Picture, plot, table, units::Units};
 use crate::solve::{Options, Point, Results, Series};
-use crate::study::curves;
 use crate::study::uncertainty::{self, Drawn, Spread, Uncertainty};
+use crate::study::{curves, tallies};
 
 /// The width that tables are wrapped at.
 const WIDTH: usize = 100;
@@ -57,6 +57,11 @@ fn carry_out(request: &Request, shared: &Shared) -> Result<Value, Error> {
     Ok(match &request.task {
         Task::Check => outline(&net.linted(), &source.text),
         Task::Picture => Picture::of_net(&net.model).svg().into(),
+        Task::Histograms => {
+            let found = tallies::distributions(&net, &options, &monitor)?;
+            let bins = found.iter().flat_map(|own| own.bins.iter().map(move |bin| (own, bin)));
+            bins.map(|(own, bin)| json!([own.tally, own.time, bin.low, bin.high, bin.share, bin.tail])).collect()
+        }
         Task::Solve { orders_rounds } => {
             let foreman = Arc::new(Foreman { ledger: shared.ledger.clone(), events: shared.events.clone() });
             let options = Options { farm: orders_rounds.then_some(foreman), ..options.clone() };

@@ -39,6 +39,7 @@ pub struct Request {
 pub enum Task {
     Check,
     Picture,
+    Histograms,
     Solve {
         orders_rounds: bool,
     },

@@ -36,6 +36,8 @@ pub struct Chart {
     pub lines: Vec<Line>,
     /// Whether each point gets a dot. Such a chart is not over time, and either axis may be logarithmic.
     pub dots: bool,
+    /// Whether it is the tail of a distribution, which always gets a log axis.
+    pub is_tail: bool,
 }
 
 pub struct Line {
@@ -150,7 +152,8 @@ impl Chart {
         let clear = self.points().filter(|&point| point.value > error(point)).map(|point| point.value);
         let faintest = Extent::of(clear.chain(edges().filter(|&edge| edge > 0.0))).low;
         let decades = high.log10() - faintest.log10();
-        let is_log = low >= 0.0 && (high < RARE && decades > 1.0 || self.dots && decades > WIDE);
+        let is_log = low >= 0.0
+            && (self.is_tail && decades > 0.0 || high < RARE && decades > 1.0 || self.dots && decades > WIDE);
         // A band far wider than the curve is cut off, so that the curve keeps its shape.
         let margin = self.points().map(error).fold(0.0, f64::max).min((high - low).max(0.05 * high.abs()));
         let up = match is_log {
@@ -308,7 +311,13 @@ mod tests {
         let points = [0.0, 1.0].map(|x| (x, Point { time: None, value: 2.0, error: Some(0.0) })).to_vec();
         let ranges = vec![Range { x: 0.0, low: 0.0, high: 2.0 }, Range { x: 1.0, low: 1.0, high: 4.0 }];
         let line = Line { spread: Some(Spread { name: "5% < x".into(), ranges }), ..Line::new("", points) };
-        let svg = svg(&[Chart { title: String::new(), x_label: String::new(), lines: vec![line], dots: false }]);
+        let svg = svg(&[Chart {
+            title: String::new(),
+            x_label: String::new(),
+            lines: vec![line],
+            dots: false,
+            is_tail: false,
+        }]);
         assert!(svg.contains("class='spread' points='84.0,140.0 700.0,36.0 700.0,192.0 84.0,244.0 '"), "{svg}");
         assert!(svg.contains("5% &lt; x") && svg.contains("at 1: 2 ± 0 (1 to 4)"));
     }
