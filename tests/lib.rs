@@ -36,6 +36,7 @@ mod suites;
 mod support;
 mod sweeps;
 mod textbook;
+mod tokens;
 mod traps;
 mod trees;
 mod uncertainty;
