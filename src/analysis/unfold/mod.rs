@@ -150,7 +150,11 @@ impl Unfolding<'_> {
     fn holds_one_at_most(&self, place: PlaceId) -> bool {
         let brings_one = |&id: &TransitionId| {
             let filler = &self.model.transitions[id];
-            filler.delay.as_ref().is_some_and(Delay::takes_time)
+            let takes_time = |mode: &Mode| {
+                let filled = filler.delay.as_ref().and_then(|delay| delay.map(&|own| mode.fill(own)).ok());
+                filled.is_some_and(|delay| delay.takes_time())
+            };
+            self.colours.modes[id].iter().all(takes_time)
                 && filler.outputs.iter().all(|arc| arc.place != place || arc.count.expr.as_constant() == Some(1.0))
         };
         let is_drained = |colour: usize| {
