@@ -55,7 +55,7 @@ impl<'a> Checker<'a> {
         }
         self.check_handling(&transition, written, scope);
         transition.handling = (!handling.taken.is_empty() || !handling.sent.is_empty()).then(|| handling.into());
-        self.check_timing(&transition, &seen, scope);
+        self.check_timing(&transition, written, &seen, scope);
         if transition.delay.as_ref().is_none_or(|delay| delay.is_exponential()) {
             transition.aged = 0.0;
         }
@@ -252,7 +252,13 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks that the transition has a timing, and that its other clauses suit it.
-    fn check_timing(&mut self, transition: &Transition, clauses: &[&Clause], scope: ScopeId) {
+    fn check_timing(
+        &mut self,
+        transition: &Transition,
+        written: &tree::Transition,
+        clauses: &[&Clause],
+        scope: ScopeId,
+    ) {
         let name = &transition.name;
         let find = |word| clauses.iter().find(|clause| clause.kind.word() == word);
         let Some(timing) = find("after").or(find("immediate")) else {
@@ -290,7 +296,9 @@ impl<'a> Checker<'a> {
                     )
                 }
                 ClauseKind::Servers(None)
-                    if transition.inputs.is_empty() && !self.diagnostics.iter().any(Diagnostic::is_error) =>
+                    if transition.inputs.is_empty()
+                        && written.inputs.iter().all(|arc| arc.token.is_none())
+                        && !self.diagnostics.iter().any(Diagnostic::is_error) =>
                 {
                     (
                         format!("`{name}` has infinite servers and no input"),
