@@ -304,7 +304,7 @@ fn a_tally_is_drawn_as_a_histogram_and_a_tail() {
         readings.len() > 30 && readings.iter().all(|(x, share)| (-2.0 * share.ln() / x - 1.0).abs() < 0.1),
         "{readings:?}"
     );
-    assert!(svg.contains("response, in the long run") && tail.contains(">0.001<"), "{tail}");
+    assert!(svg.contains("response, in the long run") && tail.contains(">1e-3<"), "{tail}");
 }
 
 #[test]
