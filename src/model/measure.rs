@@ -190,6 +190,16 @@ impl Reward {
 }
 
 impl Model {
+    /// The reward that a quantity observes, and that of any condition which bounds it.
+    pub fn rewards_of(&self, quantity: Quantity) -> impl Iterator<Item = RewardId> + use<> {
+        let bound = match self.underlying(quantity).kind {
+            QuantityKind::Until(until) | QuantityKind::Eventually(until) => until.constraint,
+            QuantityKind::TotalUntil(target) => Some(target),
+            _ => None,
+        };
+        bound.into_iter().chain([quantity.reward])
+    }
+
     pub fn is_timeless(&self, measure: &Measure) -> bool {
         measure.expr.variables().iter().all(|&quantity| self.quantities[quantity].kind.is_timeless())
     }

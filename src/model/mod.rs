@@ -3,6 +3,7 @@
 mod by_age;
 pub mod delay;
 pub mod enabling;
+pub mod levels;
 mod measure;
 pub mod outline;
 mod rules;
@@ -27,6 +28,9 @@ pub struct Model {
     pub kinds: Vec<tokens::TokenKind>,
     pub draws: Vec<tokens::Draw>,
     pub tallies: Vec<tokens::Tally>,
+    pub levels: Vec<levels::Level>,
+    /// In the order of their places.
+    pub thresholds: Vec<levels::Threshold>,
 
     pub params: Vec<Param>,
     pub uncertain: Vec<Uncertain>,
@@ -82,7 +86,7 @@ pub struct Place {
     pub name: String,
     pub initial: u32,
     pub span: Span,
-    /// Whether an expansion made it.
+    /// Whether an expansion or a threshold made it.
     pub is_hidden: bool,
     /// That of its tokens, if they have an identity.
     pub kind: Option<tokens::KindId>,
@@ -126,6 +130,7 @@ pub struct Transition {
     pub drops: Drops,
     /// How fast its clocks age. `None` is 1.
     pub speed: Option<Formula>,
+    pub sets: Vec<(levels::LevelId, Formula)>,
     pub handling: Option<std::sync::Arc<tokens::Handling>>,
     pub origin: Origin,
 }
@@ -196,6 +201,7 @@ impl Transition {
             servers: None,
             drops: Drops::Random,
             speed: None,
+            sets: Vec::new(),
             handling: None,
             origin: Origin::Written,
         }

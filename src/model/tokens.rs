@@ -3,7 +3,8 @@
 //! A transition's arcs count these tokens like any others, so whatever reads only the arcs need not know of them.
 
 use super::delay::Delay;
-use super::{Formula, Model, PlaceId, Reward, Transition, TransitionId};
+use super::levels::LevelId;
+use super::{Formula, Model, PlaceId, Reward, RewardId, Transition, TransitionId};
 use crate::expr::Expr;
 use crate::source::Span;
 
@@ -74,6 +75,8 @@ pub struct Tally {
     /// Whether some measure reads it.
     pub is_measured: bool,
     pub observations: Vec<Observation>,
+    /// A function of [totals](Variable::Total). Each history is then one observation, at the time that is reported.
+    pub of_history: Option<Formula>,
 }
 
 #[derive(Clone, Debug)]
@@ -99,6 +102,9 @@ pub enum Variable {
     Draw(usize),
     /// One observation, inside a measure.
     Tally(TallyId),
+    Level(LevelId),
+    /// What a reward has earned so far in one history.
+    Total(RewardId),
 }
 
 /// The most fields of a kind, and the most named inputs of a transition.
@@ -117,6 +123,8 @@ impl Variable {
             (1, field) => Self::Token(rest / 256, Attribute::Field(field - 3)),
             (2, _) => Self::Draw(rest),
             (3, _) => Self::Tally(rest),
+            (4, _) => Self::Level(rest),
+            (5, _) => Self::Total(rest),
             _ => return None,
         })
     }
@@ -129,6 +137,8 @@ impl Variable {
             Self::Token(input, Attribute::Field(field)) => (1, 256 * input + 3 + field),
             Self::Draw(draw) => (2, draw),
             Self::Tally(tally) => (3, tally),
+            Self::Level(level) => (4, level),
+            Self::Total(reward) => (5, reward),
         };
         Expr::variable(sort << SORT | rest)
     }
@@ -142,6 +152,10 @@ impl Variable {
         matches!(self, Self::Token(_, Attribute::Age | Attribute::Waited))
     }
 
+    pub fn is_level(self) -> bool {
+        matches!(self, Self::Level(_))
+    }
+
     pub fn is_draw(self) -> bool {
         matches!(self, Self::Draw(_))
     }
@@ -150,6 +164,11 @@ impl Variable {
 impl Expr {
     pub fn token_variables(&self) -> Vec<Variable> {
         if self.has_variable() { self.variables().into_iter().filter_map(Variable::of).collect() } else { Vec::new() }
+    }
+
+    /// The rewards whose totals it reads.
+    pub fn totals(&self) -> impl Iterator<Item = RewardId> + use<> {
+        self.token_variables().into_iter().filter_map(|own| if let Variable::Total(id) = own { Some(id) } else { None })
     }
 
     pub fn reads(&self, is_such: impl Fn(Variable) -> bool) -> bool {
@@ -193,9 +212,12 @@ impl Transition {
 impl Reward {
     /// Where it asks for more than a marking can tell.
     pub fn beyond_markings(&self) -> Option<(&'static str, Span)> {
-        let drawn = self.formulas().find(|formula| formula.expr.reads(|_| true));
-        let quantile = self.quantile.map(|quantile| ("it is a quantile of a tally", quantile.span));
-        drawn.map(|formula| ("a reward reads a token or a draw", formula.span)).or(quantile)
+        let why = |formula: &Formula| match formula.expr.token_variables().last()? {
+            Variable::Total(_) => Some(("it asks for the spread of a total", formula.span)),
+            _ => Some(("a reward reads a token, a level or a draw", formula.span)),
+        };
+        let quantile = self.quantile.map(|quantile| ("it is a quantile of a tally or a total", quantile.span));
+        self.formulas().find_map(why).or(quantile)
     }
 }
 
@@ -210,8 +232,20 @@ impl Model {
         let place = self.places.iter().find(|place| place.kind.is_some());
         place
             .map(|place| ("the order or the ages of tokens bear on it", place.span))
+            .or_else(|| self.levels.first().map(|level| ("it has a level", level.span)))
             .or_else(|| self.transitions.iter().find_map(of_transition))
             .or_else(|| self.rewards.iter().find_map(Reward::beyond_markings))
+    }
+
+    /// The rates and impulses of a reward, its condition, and all that its tally observes.
+    pub fn formulas_of<'a>(&'a self, reward: &'a Reward) -> impl Iterator<Item = &'a Formula> {
+        let tally = reward.quantile.map(|own| &self.tallies[own.tally]);
+        let observed = tally.into_iter().flat_map(|own| &own.observations).flat_map(|own| [&own.when, &own.value]);
+        reward.formulas().chain(&reward.entering).chain(observed).chain(tally.and_then(|own| own.of_history.as_ref()))
+    }
+
+    pub fn asks_for_spread(&self) -> bool {
+        self.rewards.iter().flat_map(|reward| self.formulas_of(reward)).any(|own| own.expr.totals().next().is_some())
     }
 
     pub fn read_by_draws(&self) -> impl Iterator<Item = PlaceId> {
