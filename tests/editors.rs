@@ -24,6 +24,7 @@ fn highlighting_knows_every_keyword_and_function() {
     let words: BTreeSet<&str> = (rules.filter_map(|line| line.split('"').nth(1)))
         .chain(listed(call, "FUNCTIONS").chain(listed(call, "AGGREGATES")).chain(listed(call, "LISTS")))
         .chain(listed(include_str!("../src/check/draws.rs"), "DRAWS"))
+        .chain(listed(include_str!("../src/check/network.rs"), "NETWORKS"))
         .chain(forms(include_str!("../src/check/measure.rs"), "MEASURES"))
         .chain(forms(include_str!("../src/model/delay.rs"), "FORMS"))
         .chain(listed(include_str!("../src/check/delay.rs"), "IRREGULAR"))

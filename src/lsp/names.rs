@@ -115,6 +115,7 @@ impl Names {
             ItemKind::Let(binding) => (vec![&binding.name], Kind::Let),
             ItemKind::Places(places) => (places.iter().map(|place| &place.declared.name).collect(), Kind::Place),
             ItemKind::Transition(transition) => (vec![&transition.declared.name], Kind::Transition),
+            ItemKind::Level(level) => (vec![&level.declared.name], Kind::Place),
             ItemKind::Token(token) => (vec![&token.name], Kind::Token),
             ItemKind::Reward(reward) | ItemKind::Tally(reward) => (vec![&reward.name], Kind::Reward),
             ItemKind::Measure(measure) => (vec![&measure.declared.name], Kind::Measure),
@@ -164,6 +165,10 @@ impl Names {
                 self.paths(place.kind.as_slice());
                 self.exprs(&place.initial);
             }),
+            ItemKind::Level(level) => {
+                self.declared(&level.declared, item.span);
+                self.exprs(level.initial.iter().chain(level.range.iter().flatten()).chain(&level.rate));
+            }
             ItemKind::Token(token) => self.exprs(token.fields.iter().flat_map(|field| &field.default)),
             ItemKind::Transition(transition) => {
                 self.declared(&transition.declared, item.span);
@@ -204,6 +209,10 @@ impl Names {
         match clause {
             After(value) | When(value) | Priority(value) | Weight(value) | Aged(value) | Phases(value)
             | Order(value) | Speed(value) => self.expr(value),
+            Sets(settings) => settings.iter().for_each(|(level, value)| {
+                self.path(level);
+                self.expr(value);
+            }),
             Servers(value) => self.exprs(value),
             Unless(arcs) => self.arcs(arcs.iter()),
             Resets(resets) => resets.iter().for_each(|reset| {

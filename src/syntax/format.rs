@@ -89,6 +89,8 @@ fn is_clause(rule: Rule) -> bool {
             | phases
             | order
             | speed
+            | sets
+            | flow
     )
 }
 

@@ -41,6 +41,7 @@ impl Builder<'_> {
             Rule::token => {
                 ItemKind::Token(Token { name: self.name(&parts.get(Rule::name)), fields: self.parameters(&parts) })
             }
+            Rule::level => ItemKind::Level(self.level(parts)),
             Rule::reward => ItemKind::Reward(self.reward(parts)),
             Rule::tally => ItemKind::Tally(self.reward(parts)),
             Rule::measure => ItemKind::Measure(Measure {
@@ -86,6 +87,18 @@ impl Builder<'_> {
             declared: self.declared(&mut parts),
             kind: parts.find(Rule::path).map(|pair| self.path(pair)),
             initial: parts.find(Rule::expr).map(|pair| self.expr(pair)),
+        }
+    }
+
+    fn level(&mut self, mut parts: Children) -> Level {
+        Level {
+            declared: self.declared(&mut parts),
+            initial: parts.find(Rule::expr).map(|pair| self.expr(pair)),
+            range: parts
+                .find(Rule::range)
+                .map(Children::of)
+                .map(|mut ends| [(); 2].map(|()| self.expr(ends.get(Rule::expr)))),
+            rate: parts.find(Rule::flow).map(|flow| self.expr(Children::of(flow).get(Rule::expr))),
         }
     }
 
@@ -151,6 +164,10 @@ impl Builder<'_> {
             Rule::phases => ClauseKind::Phases(value?),
             Rule::order => ClauseKind::Order(value?),
             Rule::speed => ClauseKind::Speed(value?),
+            Rule::sets => {
+                let others: Vec<Expr> = parts.all(Rule::expr).into_iter().map(|pair| self.expr(pair)).collect();
+                ClauseKind::Sets(self.paths(&parts).into_iter().zip(value.into_iter().chain(others)).collect())
+            }
             _ => return None,
         };
         Some(Clause { kind, span })

@@ -24,7 +24,7 @@ use crate::source::{FileId, Span};
 struct Grammar;
 
 /// The words that start a declaration.
-pub const DECLARATIONS: [&str; 14] = [
+pub const DECLARATIONS: [&str; 15] = [
     "place",
     "transition",
     "param",
@@ -39,10 +39,11 @@ pub const DECLARATIONS: [&str; 14] = [
     "unit",
     "token",
     "tally",
+    "level",
 ];
 
 /// The words that start a clause of a transition.
-pub const CLAUSES: [&str; 14] = [
+pub const CLAUSES: [&str; 15] = [
     "after",
     "immediate",
     "when",
@@ -57,6 +58,7 @@ pub const CLAUSES: [&str; 14] = [
     "phases",
     "order",
     "speed",
+    "sets",
 ];
 
 /// The words that can never be names.
@@ -155,6 +157,6 @@ pub fn is_name(word: &str) -> bool {
 /// The same, if it is no keyword either.
 pub fn is_free_name(word: &str) -> bool {
     // Imported models have always kept these names, and users' `--set`s rely on that.
-    let is_kept = ["token", "tally", "order", "speed"].contains(&word);
+    let is_kept = ["token", "tally", "level", "order", "speed", "sets"].contains(&word);
     is_name(word) && (is_kept || !DECLARATIONS.contains(&word) && !CLAUSES.contains(&word))
 }

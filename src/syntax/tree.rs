@@ -32,6 +32,7 @@ pub enum ItemKind {
     Places(Vec<Place>),
     Transition(Transition),
     Token(Token),
+    Level(Level),
     Reward(Reward),
     /// It has no rates.
     Tally(Reward),
@@ -81,6 +82,14 @@ pub struct Place {
 }
 
 #[derive(Debug)]
+pub struct Level {
+    pub declared: Declared,
+    pub initial: Option<Expr>,
+    pub range: Option<[Expr; 2]>,
+    pub rate: Option<Expr>,
+}
+
+#[derive(Debug)]
 pub struct Token {
     pub name: Name,
     pub fields: Vec<Parameter>,
@@ -127,6 +136,7 @@ pub enum ClauseKind {
     Phases(Expr),
     Order(Expr),
     Speed(Expr),
+    Sets(Vec<(Path, Expr)>),
 }
 
 /// The transitions up to a `keeping`, or up to the end of the clause.
@@ -328,6 +338,7 @@ impl ClauseKind {
             Self::Phases(_) => "phases",
             Self::Order(_) => "order",
             Self::Speed(_) => "speed",
+            Self::Sets(_) => "sets",
         }
     }
 }
