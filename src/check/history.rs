@@ -5,6 +5,7 @@ use super::value::{Scalar, Type, Value, Want};
 use super::{Checked, Checker, ScopeId};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::expr::{Binary, Expr};
+use crate::model::tokens::Variable;
 use crate::model::{Level, Memory, Quantity, QuantityKind, Reward, RewardId, Until};
 use crate::numeric::short;
 use crate::source::Span;
@@ -12,7 +13,8 @@ use crate::syntax::tree;
 
 impl<'a> Checker<'a> {
     fn observed(&mut self, scalar: Scalar, span: Span, scope: ScopeId) -> Checked<RewardId> {
-        let rates = vec![self.observable(scalar, span, scope)?];
+        let allowed = if scalar.ty == Type::Bool { |_| false } else { Variable::is_level };
+        let rates = vec![self.reading(allowed, scalar, span, |this, rest| this.observable(rest, span, scope))?];
         Ok(self.add_reward(Reward { name: self.quote(span).into(), rates, ..Reward::default() }))
     }
 
@@ -43,6 +45,8 @@ impl<'a> Checker<'a> {
         let probability = self.probability_of_quantile(given[1], scope);
         if let Some(tally) = super::tally::tally_in(&of) {
             return self.tally_quantile(tally, probability, [given[0].span, callee.span], scope);
+        } else if let Some(own) = self.in_one_history(&of) {
+            return self.history_quantile(own, probability, [given[0].span, callee.span], scope);
         }
         let (reward, is_whole) = match (self.lone_quantity(&of), of) {
             (Some(Quantity { kind: QuantityKind::TimeTo, reward, .. }), _) => (reward, None),
@@ -51,7 +55,7 @@ impl<'a> Checker<'a> {
                 (self.observed(number, given[0].span, scope)?, Some(is_whole))
             }
             (_, other) => {
-                let message = "`quantile` takes one `time_to(...)`, a tally, or a number such as `#Queue`";
+                let message = "`quantile` takes one `time_to(...)`, a tally, a total, or a number such as `#Queue`";
                 let label = format!("this is {}", other.describe());
                 return self
                     .fail(scope, Diagnostic::new(Code::Measure, message, given[0].span, label).hint(&callee.hint));
@@ -112,6 +116,16 @@ impl<'a> Checker<'a> {
         let resampled = clocked().find(|own| own.memory == Memory::Resample).map(|own| (own.span, "`memory resample`"));
         for Quantity { kind, span, .. } in self.model.quantities.clone() {
             let (what, obstacle, instead) = match kind {
+                QuantityKind::Until(_)
+                | QuantityKind::Eventually(_)
+                | QuantityKind::TotalUntil(_)
+                | QuantityKind::TimeVariance
+                    if let Some(level) = self.model.levels.first() =>
+                {
+                    let instead =
+                        "let an immediate transition mark a place when it happens, and measure that at a long horizon";
+                    ("this measure", Some((level.span, "a level")), instead)
+                }
                 QuantityKind::Until(until) | QuantityKind::Eventually(until) if until.from > 0.0 => {
                     ("`from`", resampled, "name the firings that restart the clock, with `resets`")
                 }

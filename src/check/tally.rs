@@ -55,10 +55,10 @@ impl<'a> Checker<'a> {
     fn observed_by(&mut self, term: &'a tree::RewardTerm, scope: ScopeId) -> Checked<(Formula, Formula, Scalar)> {
         let when = term.when.as_ref().map_or(Ok(Formula::constant(1.0, term.value.span)), |when| {
             let scalar = self.scalar(when, scope, Want::Condition)?;
-            self.of_firing(scalar, when.span, scope)
+            self.of_levels_and_firing(scalar, when.span, scope)
         });
         let scalar = self.scalar(&term.value, scope, Want::Number)?;
-        Ok((when?, self.of_firing(scalar.clone(), term.value.span, scope)?, scalar))
+        Ok((when?, self.of_levels_and_firing(scalar.clone(), term.value.span, scope)?, scalar))
     }
 
     pub(super) fn tally(&mut self, written: &'a tree::Reward, scope: ScopeId) -> Checked<Value> {
@@ -79,6 +79,7 @@ impl<'a> Checker<'a> {
             is_duration: dimension == Some(DURATION),
             is_measured: false,
             observations,
+            of_history: None,
         });
         let expr = Variable::Tally(self.model.tallies.len() - 1).expr();
         Ok(Value::Scalar(Scalar { dimension, ..Scalar::new(expr, ty) }))
@@ -168,6 +169,7 @@ impl<'a> Checker<'a> {
                 is_duration,
                 is_measured: false,
                 observations,
+                of_history: None,
             });
             tally = self.model.tallies.len() - 1;
         }

@@ -64,9 +64,20 @@ impl Checker<'_> {
                 _ => continue,
             };
             let reward = &self.model.rewards[quantity.reward];
-            let observations = reward.quantile.iter().flat_map(|own| &self.model.tallies[own.tally].observations);
-            let observed = observations.flat_map(|own| [&own.when, &own.value]).find(|own| own.expr.reads_time());
-            if let Some(timed) = reward.timed_formula().or(observed).map(|own| own.span).or(in_delay) {
+            let formulas = || self.model.formulas_of(reward);
+            let total = formulas().find(|own| own.expr.totals().next().is_some()).map(|own| own.span);
+            let timed = formulas().find(|own| own.expr.reads_time()).map(|own| own.span).or(in_delay);
+            if let Some(total) = total {
+                let diagnostic = Diagnostic::new(
+                    Code::Measure,
+                    "a total has no spread in the long run",
+                    quantity.span,
+                    "this is a long run",
+                )
+                .label(total, "this is over one history so far")
+                .hint("leave out `steady`, and give the length of the history as the `horizon`");
+                self.report(top, diagnostic);
+            } else if let Some(timed) = timed {
                 let diagnostic = Diagnostic::new(Code::Measure, format!("{what} cannot follow `time`"), quantity.span, "this is a long run")
                     .label(timed, "this reads `time`")
                     .hint("use `average(...)` or `total(...)` with a long horizon, or model a cycle with transitions of its own");
