@@ -22,7 +22,7 @@ const MAX_CALLS: usize = 200;
 
 pub fn builtins() -> Vec<&'static str> {
     let measures = MEASURES.iter().map(|form| form.word);
-    [&FUNCTIONS[..], &AGGREGATES, &LISTS, &DRAWS]
+    [&FUNCTIONS[..], &AGGREGATES, &LISTS, &DRAWS, &super::network::NETWORKS]
         .concat()
         .into_iter()
         .chain(measures)
@@ -73,6 +73,7 @@ impl<'a> Checker<'a> {
                     return self.quantity(form, arguments, span, scope);
                 }
                 word if DRAWS.contains(&word) => return self.draw(word, arguments, span, scope),
+                "connected" if declared.is_none() => return self.connected(arguments, span, scope),
                 "len" => return self.length(arguments, span, scope),
                 "column" => return self.column(arguments, span, scope),
                 word if FUNCTIONS.contains(&word) || AGGREGATES.contains(&word) => {
