@@ -6,6 +6,7 @@ use super::scope::{Definition, Scope};
 use super::value::{Value, subscripts};
 use super::{Checked, Checker, EntryId, Files, Invalid, ScopeId, stdlib};
 use crate::diagnostic::{Code, Diagnostic};
+use crate::model::levels::{Level, LevelId};
 use crate::model::{self, MAX_TOKENS, PlaceId, TransitionId};
 use crate::source::Span;
 use crate::syntax::tree::{self, ItemKind};
@@ -13,6 +14,7 @@ use crate::syntax::tree::{self, ItemKind};
 /// What is left to check of a place or a transition once it has its number.
 pub enum Body<'a> {
     Place(PlaceId, &'a tree::Expr),
+    Level(LevelId, &'a tree::Level),
     Transition(TransitionId, &'a tree::Transition),
 }
 
@@ -98,6 +100,7 @@ impl<'a> Checker<'a> {
                     continue;
                 }
                 ItemKind::Transition(transition) => (&transition.declared.name, Definition::Transition(transition)),
+                ItemKind::Level(level) => (&level.declared.name, Definition::Level(level)),
                 ItemKind::Reward(reward) => (&reward.name, Definition::Reward(reward)),
                 ItemKind::Tally(tally) => (&tally.name, Definition::Tally(tally)),
                 ItemKind::Measure(measure) => (&measure.declared.name, Definition::Measure(measure)),
@@ -145,6 +148,14 @@ impl<'a> Checker<'a> {
                 this.bodies.extend(place.initial.as_ref().map(|initial| (Body::Place(id, initial), scope)));
                 Ok(Value::Place(id))
             }),
+            Definition::Level(level) => self.each(&level.declared, scope, |this, full, scope| {
+                let id = this.model.levels.len();
+                // A comparison needs to know whether it flows, before its rate has been checked.
+                let rate = level.rate.as_ref().map(|rate| model::Formula::constant(0.0, rate.span));
+                this.model.levels.push(Level { name: full, span: name.span, initial: 0.0, range: [0.0; 2], rate });
+                this.bodies.push((Body::Level(id, level), scope));
+                Ok(Value::Level(id))
+            }),
             Definition::Transition(transition) => self.each(&transition.declared, scope, |this, full, scope| {
                 let id = this.model.transitions.len();
                 this.model.transitions.push(model::Transition::new(full, name.span));
@@ -188,7 +199,7 @@ impl<'a> Checker<'a> {
         for id in self.scopes[scope].order.clone() {
             if matches!(
                 self.entries[id].definition,
-                Definition::Place(_) | Definition::Transition(_) | Definition::Instance(_)
+                Definition::Place(_) | Definition::Level(_) | Definition::Transition(_) | Definition::Instance(_)
             ) {
                 for (_, value) in self.elements(id) {
                     if let Value::Instance(inner) = value {
@@ -204,6 +215,7 @@ impl<'a> Checker<'a> {
         for (body, scope) in std::mem::take(&mut self.bodies) {
             match body {
                 Body::Transition(id, transition) => self.transition(id, transition, scope),
+                Body::Level(id, level) => _ = self.level(id, level, scope),
                 Body::Place(id, initial) => {
                     let tokens = self.whole(initial, scope, "the initial number of tokens", 0..=i64::from(MAX_TOKENS));
                     self.model.places[id].initial = tokens.unwrap_or(0) as u32;
@@ -298,7 +310,7 @@ impl<'a> Checker<'a> {
         let transitions = self.model.transitions.len();
         let rewards = self.model.rewards.len();
         let quantities = self.model.quantities.len();
-        let measures = self.model.measures.len();
+        let (measures, levels) = (self.model.measures.len(), self.model.levels.len());
         let (tallies, draws, kinds) = (self.model.tallies.len(), self.model.draws.len(), self.model.kinds.len());
         for id in self.scopes[top].order.clone() {
             match self.entries[id].definition {
@@ -315,6 +327,8 @@ impl<'a> Checker<'a> {
             }
         }
         self.model.places.truncate(places);
+        self.model.levels.truncate(levels);
+        self.model.thresholds.retain(|own| own.place < places);
         self.model.transitions.truncate(transitions);
         self.model.rewards.truncate(rewards);
         self.model.moments.retain(|&[first, _]| first < rewards);

@@ -23,6 +23,11 @@ pub fn misplaced(variable: Variable, span: Span) -> Diagnostic {
         Variable::Draw(_) => error("a random draw cannot be used here", "this draws at random")
             .note("`draw` and `chance` may stand in an output, a reward's `on` and a tally")
             .hint("draw it into a token's field when the token is made, and read the field here"),
+        Variable::Level(_) => error("a level cannot be read like this", "this reads a level")
+            .note("its value may stand in `sets`, a reward, a tally, `mean`, `variance` and `quantile`")
+            .hint("compare one level with something that changes only at firings, as in `#Tank <= 2 * #Orders`"),
+        Variable::Total(_) => error("a total cannot be read here", "this reads a total")
+            .hint("measure its spread with `probability`, `variance` or `quantile`"),
         Variable::Tally(_) => error("a tally has no single value", "this reads a tally")
             .hint("measure it with `mean(W)`, `variance(W)`, `probability(W > x)` or `quantile(W, p)`"),
     }

@@ -54,7 +54,7 @@ impl<'a> Checker<'a> {
                 Scalar::new(Expr::constant(*value), if *whole { Type::Int } else { Type::Real })
             }
             ExprKind::Bool(value) => Scalar::new(Expr::constant(f64::from(*value)), Type::Bool),
-            ExprKind::Tokens(path) => Scalar::new(Expr::tokens(self.place(path, scope)?), Type::Int),
+            ExprKind::Tokens(path) => self.content(path, scope)?,
             ExprKind::Negate(operand) => apply(Unary::Negate, self.scalar(operand, scope, Want::Number)?),
             ExprKind::Not(operand) => apply(Unary::Not, self.scalar(operand, scope, Want::Condition)?),
             ExprKind::Binary { op, left, right } => self.binary(*op, left, right, scope)?,
@@ -123,7 +123,9 @@ impl<'a> Checker<'a> {
             _ => (Type::Bool, self.common_dimension(&left, &right, scope).map(|_| Some(0))?),
         };
         let measured = left.scalar.measured || right.scalar.measured;
-        Ok(Scalar { expr: Expr::binary(op, left.scalar.expr, right.scalar.expr), ty, dimension, measured })
+        let expr =
+            self.threshold(op, &left, &right).unwrap_or_else(|| Expr::binary(op, left.scalar.expr, right.scalar.expr));
+        Ok(Scalar { expr, ty, dimension, measured })
     }
 
     fn choice(

@@ -9,7 +9,7 @@ use crate::syntax::tree;
 
 /// How deeply instances may nest.
 const MAX_NESTING: usize = 64;
-const KINDS: [&str; 8] = ["int", "real", "bool", "dist", "place", "list", "token", "function"];
+const KINDS: [&str; 9] = ["int", "real", "bool", "dist", "place", "list", "token", "function", "level"];
 
 impl<'a> Checker<'a> {
     pub(super) fn instantiate(
@@ -120,6 +120,8 @@ impl<'a> Checker<'a> {
             ("list", other) => self.fail(scope, self.wrong_kind(&other, expr.span, "a list")),
             ("token", kind @ Value::Kind(_)) => Ok(kind),
             ("token", other) => self.fail(scope, self.wrong_kind(&other, expr.span, "a kind of token")),
+            ("level", level @ Value::Level(_)) => Ok(level),
+            ("level", other) => self.fail(scope, self.wrong_kind(&other, expr.span, "a level")),
             ("function", value) | (_, value @ Value::Place(_)) => Ok(value),
             (_, other) => self.fail(scope, self.wrong_kind(&other, expr.span, "a place")),
         };

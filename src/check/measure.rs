@@ -6,6 +6,7 @@ use super::{Checked, Checker, Invalid, ScopeId};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::expr::interval::Interval;
 use crate::expr::{Binary, Expr, Kind};
+use crate::model::tokens::Variable;
 use crate::model::{Expectation, Formula, Measure, Quantity, QuantityKind, Reward, RewardId};
 use crate::source::Span;
 use crate::syntax::tree::{self, Argument, BinaryOp};
@@ -66,7 +67,7 @@ impl<'a> Checker<'a> {
         for term in &written.terms {
             if term.on.is_empty() {
                 let rate = self.scalar(&term.value, scope, Want::Number);
-                reward.rates.extend(rate.and_then(|rate| self.of_time_and_marking(rate, term.value.span, scope)));
+                reward.rates.extend(rate.and_then(|rate| self.of_levels(rate, term.value.span, scope)));
             } else {
                 let observations = self.observations_of(term, scope).unwrap_or_default();
                 reward.impulses.extend(observations.iter().map(|(observation, _)| observation.impulse()));
@@ -203,8 +204,15 @@ impl<'a> Checker<'a> {
             }
             (Subject::Condition | Subject::Number, value) => {
                 let want = if form.takes == Subject::Number { Want::Number } else { Want::Condition };
-                let scalar = self.require(value, span, scope, want)?;
-                self.observable(scalar, span, scope)?
+                let is_instant = matches!(form.gives, Gives::Quantity(QuantityKind::Instant) | Gives::Variance);
+                match self.in_one_history(&value).filter(|_| is_instant) {
+                    Some(own) => Formula { expr: self.require(Value::Scalar(own), span, scope, want)?.expr, span },
+                    None => {
+                        let scalar = self.require(value, span, scope, want)?;
+                        let allowed = if is_instant { Variable::is_level } else { |_| false };
+                        self.reading(allowed, scalar, span, |this, rest| this.observable(rest, span, scope))?
+                    }
+                }
             }
             (Subject::Transition, value) => {
                 let counted = self.transitions(value, span, scope)?;
@@ -220,8 +228,8 @@ impl<'a> Checker<'a> {
             {
                 return Ok(reward);
             }
-            (Subject::Reward, Value::Scalar(scalar)) => self.of_time_and_marking(scalar, span, scope)?,
-            (Subject::Reward, place @ Value::Place(_)) => {
+            (Subject::Reward, Value::Scalar(scalar)) => self.of_levels(scalar, span, scope)?,
+            (Subject::Reward, place @ (Value::Place(_) | Value::Level(_))) => {
                 return self.require(place, span, scope, Want::Number).and(Err(Invalid));
             }
             (Subject::Reward, other) => {
@@ -296,15 +304,17 @@ impl<'a> Checker<'a> {
         self.require(value, expr.span, scope, Want::Number).map(|scalar| Scalar { measured: true, ..scalar })
     }
 
-    /// With no measure declared, each place's mean is reported under the place's name.
+    /// With no measure declared, the mean of each place and each level is reported under its name.
     pub(super) fn default_measures(&mut self) {
         if !self.model.measures.is_empty() {
             return;
         }
-        for place in 0..self.model.places.len() {
-            let name = self.model.places[place].name.clone();
-            let span = self.model.places[place].span;
-            let rates = vec![Formula { expr: Expr::tokens(place), span }];
+        let places = self.model.places.iter().enumerate().filter(|(_, place)| !place.is_hidden);
+        let places = places.map(|(id, place)| (place.name.clone(), place.span, Expr::tokens(id)));
+        let levels = self.model.levels.iter().enumerate();
+        let levels = levels.map(|(id, level)| (level.name.clone(), level.span, Variable::Level(id).expr()));
+        for (name, span, expr) in places.chain(levels).collect::<Vec<_>>() {
+            let rates = vec![Formula { expr, span }];
             let reward = self.add_reward(Reward { name: format!("#{name}"), rates, ..Reward::default() });
             let expr = self.add_quantity(QuantityKind::Instant, reward, span).expr;
             self.model.measures.push(Measure { name, doc: String::new(), span, expr });

@@ -115,6 +115,12 @@ impl<'a> Checker<'a> {
                 | ClauseKind::Servers(Some(value)) => {
                     wording.clauses.push(format!("{word} {}", writer.text(value, scope)));
                 }
+                ClauseKind::Sets(settings) => {
+                    let each = settings
+                        .iter()
+                        .map(|(level, value)| format!("{} = {}", self.quote(level.span), writer.text(value, scope)));
+                    wording.clauses.push(format!("sets {}", each.collect::<Vec<_>>().join(", ")));
+                }
                 ClauseKind::Servers(None) => wording.clauses.push("servers infinite".into()),
                 ClauseKind::Memory(name) | ClauseKind::Drops(name) => {
                     wording.clauses.push(format!("{word} {}", name.text));

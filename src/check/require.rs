@@ -67,6 +67,10 @@ impl<'a> Checker<'a> {
             Value::Delay(_) => {
                 diagnostic.hint(format!("a distribution belongs after `after`; `draw({text})` is a number from it"))
             }
+            Value::Level(_) if wanted == "a place" => {
+                diagnostic.hint(format!("no arc joins a level; a firing changes it with `sets {text} = #{text} + 1`"))
+            }
+            Value::Level(_) => diagnostic.hint(format!("its value is `#{text}`")),
             Value::Token(..) => diagnostic.hint(format!("name one of its fields, as in `{text}.id`")),
             _ => diagnostic,
         }

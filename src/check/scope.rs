@@ -62,6 +62,7 @@ pub enum Definition<'a> {
     Param(&'a tree::Param),
     Let(&'a tree::Binding),
     Place(&'a tree::Place),
+    Level(&'a tree::Level),
     Transition(&'a tree::Transition),
     Token(&'a tree::Token),
     Reward(&'a tree::Reward),
@@ -199,7 +200,11 @@ impl<'a> Checker<'a> {
             Diagnostic::new(Code::UnknownName, format!("unknown {noun} `{text}`"), name.span, "not declared");
         if self.diagnostics.len() < MAX_SUGGESTIONS {
             let fits = |entry: &EntryId| match (noun, self.entries[*entry].definition) {
-                ("place", Definition::Place(_) | Definition::Argument(..) | Definition::Let(_))
+                ("level", Definition::Level(_) | Definition::Argument(..))
+                | (
+                    "place",
+                    Definition::Place(_) | Definition::Level(_) | Definition::Argument(..) | Definition::Let(_),
+                )
                 | ("transition", Definition::Transition(_))
                 | ("module", Definition::Module(_))
                 | ("kind of token", Definition::Token(_))
@@ -217,6 +222,7 @@ impl<'a> Checker<'a> {
         } else if diagnostic.hints.is_empty() {
             diagnostic = diagnostic.hint(match (noun, text) {
                 ("name", "age") => "`age` stands alone only inside `hazard(...)`; a token's is `x.age`".to_string(),
+                ("level", _) => format!("declare it with `level {text} = 0;`"),
                 ("kind of token", _) => format!("declare it with `token {text};`"),
                 ("instance or token", _) => {
                     format!("declare the instance, or have the transition take the token with `{text} in Place`")
@@ -361,7 +367,12 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn place(&mut self, path: &'a tree::Path, scope: ScopeId) -> Checked<PlaceId> {
-        match self.resolve(path, scope, "place")? {
+        let value = self.resolve(path, scope, "place")?;
+        self.require_place(value, path, scope)
+    }
+
+    pub(super) fn require_place(&mut self, value: Value, path: &tree::Path, scope: ScopeId) -> Checked<PlaceId> {
+        match value {
             Value::Place(place) => Ok(place),
             other @ Value::Scalar(_) => {
                 let hint = format!(

@@ -71,7 +71,7 @@ impl<'a> Checker<'a> {
                 (Code::Timing, format!("`{name}` is both timed and immediate"), "keep either `after` or `immediate`")
             }
             "when" => (Code::Clause, format!("`{name}` has two `when` clauses"), "join the conditions with `and`"),
-            "unless" | "resets" => (
+            "unless" | "resets" | "sets" => (
                 Code::Clause,
                 format!("`{name}` has two `{word}` clauses"),
                 "list everything in one, with commas between",
@@ -168,6 +168,7 @@ impl<'a> Checker<'a> {
                 let speed = self.not_negative(speed, scope, Want::Number, Self::of_marking, "a speed")?;
                 transition.speed = Some(speed).filter(|speed| speed.expr.as_constant() != Some(1.0));
             }
+            ClauseKind::Sets(settings) => transition.sets = self.settings(settings, scope)?,
             ClauseKind::Unless(arcs) => transition.inhibitors = self.arcs(arcs, Side::Inhibitors, scope),
             ClauseKind::Priority(level) => {
                 transition.priority = self.whole(level, scope, "a priority", -1_000_000_000..=1_000_000_000)?

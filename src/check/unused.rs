@@ -35,6 +35,7 @@ impl Checker<'_> {
                 }
                 Definition::Let(_) => ("definition", "use it or delete it"),
                 Definition::Place(_) => ("place", "no arc and no expression names it; connect it or delete it"),
+                Definition::Level(_) => ("level", "read it with `#`, or delete it"),
                 Definition::Reward(_) => ("reward", "measure it with `total`, `average` or `steady`, or delete it"),
                 Definition::Tally(_) => ("tally", "measure it with `mean`, `probability` or `quantile`, or delete it"),
                 Definition::Token(_) => ("kind of token", "give it a place, as in `place Queue: Job;`, or delete it"),

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::{Checked, EntryId, ScopeId};
 use crate::expr::Expr;
 use crate::model::delay::Delay;
+use crate::model::levels::LevelId;
 use crate::model::tokens::KindId;
 pub use crate::model::tokens::Type;
 use crate::model::{PlaceId, RewardId, TransitionId};
@@ -15,6 +16,7 @@ pub enum Value {
     Delay(Delay),
     Text(Rc<str>),
     Place(PlaceId),
+    Level(LevelId),
     Kind(KindId),
     /// One of those that a transition takes, by its number there.
     Token(usize, KindId),
@@ -86,6 +88,7 @@ impl Value {
             Self::Delay(_) => "a distribution",
             Self::Text(_) => "text",
             Self::Place(_) => "a place",
+            Self::Level(_) => "a level",
             Self::Kind(_) => "a kind of token",
             Self::Token(..) => "a token",
             Self::Transition(_) => "a transition",
