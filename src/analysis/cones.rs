@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::model::{Formula, Memory, Model, PlaceId, Quantity, QuantityKind, Reward, Transition, TransitionId};
+use crate::model::{Formula, Memory, Model, PlaceId, Quantity, Reward, Transition, TransitionId};
 
 pub type Cone = BTreeSet<TransitionId>;
 
@@ -30,6 +30,10 @@ impl<'m> Cones<'m> {
         places: impl IntoIterator<Item = PlaceId>,
         transitions: impl IntoIterator<Item = TransitionId>,
     ) -> Cone {
+        // No arc shows what bears on a level.
+        if !self.model.levels.is_empty() {
+            return (0..self.model.transitions.len()).collect();
+        }
         let mut queue: Vec<TransitionId> =
             places.into_iter().flat_map(|place| self.writers[place].iter().copied()).chain(transitions).collect();
         let mut cone = Cone::new();
@@ -53,21 +57,19 @@ impl<'m> Cones<'m> {
     }
 
     pub fn of_reward(&self, reward: &Reward) -> Cone {
-        let observed = || reward.quantile.iter().flat_map(|own| &self.model.tallies[own.tally].observations);
-        let formulas =
-            reward.formulas().chain(&reward.entering).chain(observed().flat_map(|own| [&own.when, &own.value]));
-        let places = formulas.flat_map(|formula| formula.expr.places()).chain(self.model.read_by_draws());
-        self.of(places, reward.impulses.iter().map(|&(id, _)| id).chain(observed().map(|own| own.transition)))
+        let observed = reward.quantile.iter().flat_map(|own| &self.model.tallies[own.tally].observations);
+        let formulas = || self.model.formulas_of(reward);
+        let places = formulas().flat_map(|formula| formula.expr.places()).chain(self.model.read_by_draws());
+        let mut cone =
+            self.of(places, reward.impulses.iter().map(|&(id, _)| id).chain(observed.map(|own| own.transition)));
+        cone.extend(
+            formulas().flat_map(|own| own.expr.totals()).flat_map(|id| self.of_reward(&self.model.rewards[id])),
+        );
+        cone
     }
 
-    /// Of its reward, and of any condition that bounds it.
     pub fn of_quantity(&self, quantity: Quantity) -> Cone {
-        let bound = match self.model.underlying(quantity).kind {
-            QuantityKind::Until(until) | QuantityKind::Eventually(until) => until.constraint,
-            QuantityKind::TotalUntil(target) => Some(target),
-            _ => None,
-        };
-        bound.into_iter().chain([quantity.reward]).flat_map(|own| self.of_reward(&self.model.rewards[own])).collect()
+        self.model.rewards_of(quantity).flat_map(|own| self.of_reward(&self.model.rewards[own])).collect()
     }
 
     /// Whether it counts the entries into a condition on independent parts. Watching for those ties the parts together.

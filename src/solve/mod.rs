@@ -67,7 +67,7 @@ pub fn solve(
 /// A plain net for some quantities of a high-level one. The simulator is left the net as it was written.
 fn unfolded(model: &Model, quantities: impl Iterator<Item = QuantityId>, options: &Options) -> Option<Model> {
     (options.method != Method::Simulate && model.high_level().is_some()).then_some(())?;
-    model.unfolded(&quantities.map(|id| model.quantities[id].reward).collect::<Vec<_>>())
+    model.unfolded(&quantities.flat_map(|id| model.rewards_of(model.quantities[id])).collect::<Vec<_>>())
 }
 
 fn results(request: &Request) -> Result<Results, Fault> {

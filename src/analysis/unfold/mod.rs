@@ -53,19 +53,21 @@ impl Reward {
             Variable::Draw(draw) => matches!(model.draws[draw], Draw::Chance(_)),
             other => matches!(other, Variable::Token(_, Attribute::Field(_))),
         };
-        self.quantile.is_none() && self.formulas().all(|formula| !formula.expr.reads(|own| !is_discrete(own)))
+        let is_plain = |formula: &Formula| !formula.expr.reads(|own| !is_discrete(own)) && !model.reads_levels(formula);
+        self.quantile.is_none() && model.formulas_of(self).all(is_plain)
     }
 }
 
 impl Model {
     /// A plain net on which the `wanted` rewards earn the same. All numbers of places, transitions and rewards stay.
     pub fn unfolded(&self, wanted: &[RewardId]) -> Option<Self> {
+        wanted.iter().all(|&id| self.rewards[id].may_unfold(self)).then_some(())?;
         let mut model = self.clone();
+        model.remove_levels().then_some(())?;
         for (id, reward) in model.rewards.iter_mut().enumerate().filter(|(_, own)| own.beyond_markings().is_some()) {
             if !wanted.contains(&id) {
                 *reward = Reward::default();
             }
-            reward.quantile.is_none().then_some(())?;
         }
         let colours = Colours::of(&model)?;
         let mut plain = model.clone();

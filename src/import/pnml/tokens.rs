@@ -66,6 +66,7 @@ impl Writer<'_> {
                 }
             }
             Variable::Tally(tally) => (self.tally_ids[tally].clone(), Type::Real),
+            Variable::Level(_) | Variable::Total(_) => unreachable!("such a model is not exported"),
         };
         Term::atom(text, ty, variable.expr())
     }

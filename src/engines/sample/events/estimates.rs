@@ -20,7 +20,9 @@ const WARM_UP: [f64; 2] = [0.25, 0.5 / SCORED];
 const FEW_HITS: u64 = 30; // heuristic
 /// A place grows if a history's end finds it this many times as full as its first window does, and with that many more tokens.
 const GROWN: [f64; 2] = [1.8, 10.0]; // heuristic
-/// While one does, a value is given only if its error is below this share of it.
+/// A settled level's change has twice the variance of the level itself. At this many times, it is still spreading out.
+const SPREADING: f64 = 4.0; // heuristic
+/// While a place grows, a value is given only if its error is below this share of it.
 const STEADY: f64 = 0.1; // heuristic
 /// A unit spans this many periods of a fixed delay, so that its phase averages out.
 const PERIODS: f64 = 4.0; // heuristic
@@ -78,12 +80,10 @@ impl Findings<'_> {
 
     /// The step of a reward's rate and the impulse that one more history could bring.
     fn outliers(&self, variable: usize, moments: &Moments, horizon: f64) -> [f64; 2] {
-        // As far as sizes go, a token's field or a draw is like a number of tokens.
+        // As far as sizes go, a token's field, a draw, a level or a total is like a number of tokens.
         let mut reward = self.reward(variable).clone();
-        reward
-            .impulses
-            .iter_mut()
-            .for_each(|(_, amount)| amount.expr = amount.expr.replacing(|_| Some(Expr::tokens(0))));
+        let formulas = reward.impulses.iter_mut().map(|(_, amount)| amount).chain(&mut reward.rates);
+        formulas.for_each(|own| own.expr = own.expr.replacing(|_| Some(Expr::tokens(0))));
         let (reward, sums) = (reward.without_time(horizon), &self.survey.sums);
         let impulses = reward.impulses.iter().map(|(_, amount)| amount.expr.largest_step());
         let impulse = impulses.fold(sums.impulses[variable].max(reward.entering.is_some().into()), f64::max);
@@ -156,7 +156,11 @@ impl Findings<'_> {
         };
         let mut so_far: Vec<Histogram> = row(0).cloned().collect();
         for time in 0..times.len() {
-            so_far.iter_mut().zip(row(time)).filter(|_| time > 0).for_each(|(all, more)| all.merge(more));
+            let is_fresh = time == 0 || self.program.of_history.iter().any(|(own, _)| *own == tally);
+            so_far
+                .iter_mut()
+                .zip(row(time))
+                .for_each(|(all, more)| if is_fresh { all.clone_from(more) } else { all.merge(more) });
             let distributions = Distributions::new(&so_far.iter().collect::<Vec<_>>());
             for &(variable, TallyQuantile { probability, .. }) in &asked {
                 estimates[variable][time] = estimate(distributions.bracket(so_far.len(), probability, 0.0));
@@ -196,10 +200,18 @@ impl Findings<'_> {
             .max_by(|(_, a), (_, b)| a[1].total_cmp(&b[1]))
     }
 
-    /// Whether the windows are too short for some queue to settle.
+    /// Whether the windows are too short for some queue or level to settle.
     pub fn has_moving_queue(&self) -> bool {
         let sums = &self.survey.sums;
-        sums.firings < LONGEST_SETTLING * sums.trials && self.queues().any(|(_, [_, change])| change.is_moving())
+        let levels = self.survey.tokens[self.program.model.places.len()..].iter();
+        let mut levels = levels.map(|own| own.map(|own| own.moments(sums.trials, 1.0)));
+        let is_moving = |[early, change]: [Moments; 2]| {
+            let rounding = (1e-9 * early.mean).powi(2);
+            change.is_moving() && change.mean.powi(2) > rounding
+                || change.variance > SPREADING * early.variance + rounding
+        };
+        matches!(self.goal, Goal::LongRun(_)) && levels.any(is_moving)
+            || sums.firings < LONGEST_SETTLING * sums.trials && self.queues().any(|(_, [_, change])| change.is_moving())
     }
 
     /// Those that are yet to be fitted, given the `estimates` so far.

@@ -4,6 +4,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::heap::Entry;
 use super::histogram::Histogram;
+use super::levels::Crossing;
 use super::line::Line;
 use super::pairing::Pairing;
 use super::program::{Program, Rule, Sent, Timing};
@@ -44,6 +45,7 @@ pub struct History<'p> {
     pub lines: Vec<Line>,
     pub pairings: Vec<Pairing>,
     pub events: EventQueue,
+    pub crossing: Option<Crossing>,
     /// The immediates that are enabled, and for each transition whether it is among them.
     pub immediates: Vec<TransitionId>,
     pub is_immediate: Vec<bool>,
@@ -85,6 +87,7 @@ impl<'p> History<'p> {
             lines: rules.iter().map(|rule| Line::new(rule.policy)).collect(),
             pairings: rules.iter().map(|_| Pairing::default()).collect(),
             events: EventQueue::new(rules.len()),
+            crossing: None,
             immediates: Vec::new(),
             is_immediate: vec![false; rules.len()],
             pending: Vec::new(),
@@ -131,6 +134,8 @@ impl<'p> History<'p> {
             }
         }
         self.age_first_clocks();
+        self.start_levels();
+        self.follow_levels()?;
         for sent in &program.initial {
             self.world.occasions += 1;
             self.stage(std::slice::from_ref(sent))?;
@@ -145,6 +150,13 @@ impl<'p> History<'p> {
         let limit = Time::tied_with(until).min(f64::MAX);
         while !self.has_hit && self.firings < most {
             let (next, first) = self.events.first();
+            // A crossing goes before a fixed delay that ends with it.
+            if let Some(crossing) = self.crossing.filter(|own| own.time.value <= Time::tied_with(next).min(limit)) {
+                self.pass_to(crossing.time)?;
+                self.cross(crossing)?;
+                self.settle(false)?;
+                continue;
+            }
             if next > limit {
                 return Ok(if until.is_finite() {
                     self.pass_to(Time::at(until))?
@@ -168,16 +180,22 @@ impl<'p> History<'p> {
         Ok(())
     }
 
-    /// Lets time pass in one marking. A rate that reads `time` is read at a random one, which gives its integral on average.
+    /// Lets time pass in one marking. A rate that changes meanwhile is read at a random time and at its mirror image, which
+    /// gives its integral on average, and exactly if it is linear.
     #[inline(always)]
     fn pass_to(&mut self, time: Time) -> Result<(), Fault> {
         let (start, length) = (self.world.now, time.since(self.world.now));
         if length > 0.0 {
-            for &(variable, reads_time) in &self.program.accruing {
-                if reads_time {
-                    self.world.now = start.plus(length * self.world.random.random::<f64>());
+            for &(variable, varies) in &self.program.accruing {
+                if !varies {
+                    self.earned[variable] += length * self.rate(variable)?;
+                    continue;
                 }
-                self.earned[variable] += length * self.rate(variable)?;
+                let share: f64 = self.world.random.random();
+                for share in [share, 1.0 - share] {
+                    self.world.now = start.plus(length * share);
+                    self.earned[variable] += 0.5 * length * self.rate(variable)?;
+                }
             }
             if let Some(martingales) = &mut self.world.martingales {
                 for &(id, row, rate) in &self.program.exponentials {
@@ -316,6 +334,9 @@ impl<'p> History<'p> {
         self.bind(id, seat);
         self.world.occasions += 1;
         self.observe(rule)?;
+        let set = |(level, value): &(usize, Value)| Ok((*level, self.world.finite(value)?));
+        let sets =
+            if rule.sets.is_empty() { Vec::new() } else { rule.sets.iter().map(set).collect::<Result<_, Fault>>()? };
         let mut changes = std::mem::take(&mut self.changes);
         if !rule.varying.is_empty() {
             changes.clone_from(&rule.changes);
@@ -347,10 +368,19 @@ impl<'p> History<'p> {
 
         rule.counting.resets.iter().chain(&program.resampled).for_each(|&other| self.restart_clocks(other));
         self.lines[id].load = usize::MAX;
+        if !program.tanks.is_empty() {
+            sets.into_iter().for_each(|(level, value)| self.set_level(level, value));
+            self.follow_levels()?;
+        }
         rule.dependents.iter().try_for_each(|&other| self.review(other as usize))?;
         kept.into_iter().for_each(|(other, age)| self.resume_at(other, age));
+        self.count_firing(rule.dependents.len() + rule.impulses.len())
+    }
+
+    #[inline(always)]
+    pub fn count_firing(&mut self, work: usize) -> Result<(), Failure> {
         self.firings += 1;
-        self.world.work += 3 + (rule.dependents.len() + rule.impulses.len()) as u64;
+        self.world.work += 3 + work as u64;
         if self.world.work > self.checked + WORK_BETWEEN_CHECKS {
             self.checked = self.world.work;
             (self.check)(TOKEN_BYTES * self.world.stores.iter().map(Store::slots).sum::<usize>())?;

@@ -1,4 +1,4 @@
-//! Discrete-event simulation of high-level nets: tokens with identity, draws, speeds and the quantiles of tallies.
+//! Discrete-event simulation of high-level nets: tokens with identity, draws, speeds, levels, and the spread of tallies and totals.
 //!
 //! Every value is a mean over independent histories, so its error holds however correlated the observations within one are.
 //! A long run has a first window and a scored one in each history. They grow until they agree, and then until a few hundred
@@ -11,6 +11,7 @@ mod estimates;
 mod heap;
 mod histogram;
 mod history;
+mod levels;
 mod line;
 mod pairing;
 mod program;

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 
 use super::controls::ROWS;
 use super::envelope::Envelope;
+use super::levels::{Tank, Watch};
 use super::line::Policy;
 use super::world::{Source, Term, Value};
 use crate::dist::Dist;
@@ -15,7 +16,7 @@ use crate::expr::{Binary, Expr, Kind};
 use crate::model::delay::{Delay, DelayKind};
 use crate::model::enabling::Enabling;
 use crate::model::tokens::{self, Draw, TallyId, Variable};
-use crate::model::{Formula, Memory, Model, Observables, PlaceId, Transition, TransitionId};
+use crate::model::{Formula, Memory, Model, Observables, PlaceId, RewardVariable, Transition, TransitionId};
 use crate::runtime::{Circuit, NodeId};
 
 pub enum Timing {
@@ -81,6 +82,7 @@ pub struct Rule {
     /// The places whose oldest tokens it takes, each with the whole arc and the number of that which is named.
     pub unnamed: Vec<(u32, Value, u32)>,
     pub sent: Vec<Sent>,
+    pub sets: Vec<(usize, Value)>,
     /// Each with its reward variable, or with the number of its histogram and its condition.
     pub impulses: Vec<(usize, Value)>,
     pub observations: Vec<(usize, Value, Value)>,
@@ -99,16 +101,23 @@ pub struct Program<'m> {
     pub watchers: Vec<Vec<(u32, usize)>>,
     pub initial: Vec<Sent>,
     pub resampled: Vec<TransitionId>,
+    /// For each level and each threshold.
+    pub tanks: Vec<Tank>,
+    pub watches: Vec<Watch>,
+    /// Those that are observed, and then the totals that they read.
+    variables: Vec<RewardVariable>,
     /// Each reward variable's rate, and the conditions of those that count entries.
     pub rates: Vec<Value>,
     pub entries: Vec<(usize, Value)>,
-    /// The reward variables whose rates accrue, each with whether it reads `time`.
+    /// The reward variables whose rates accrue, each with whether it changes between firings.
     pub accruing: Vec<(usize, bool)>,
     pub stops: bool,
     /// No history is followed past this time.
     pub horizon: f64,
     /// The tally of each histogram.
     pub tallies: Vec<TallyId>,
+    /// The histograms that observe a function of each whole history.
+    pub of_history: Vec<(usize, Value)>,
     /// How many sources of surprise there are. The exponentials among them each have a row, and the rate of one clock.
     pub rows: usize,
     pub exponentials: Vec<(TransitionId, usize, f64)>,
@@ -162,6 +171,14 @@ impl<'m> Program<'m> {
             watchers,
             initial: Vec::new(),
             resampled: (0..model.transitions.len()).filter(is_resampled).collect(),
+            tanks: model
+                .levels
+                .iter()
+                .map(|_| Tank { rate: None, matters: [f64::INFINITY, f64::NEG_INFINITY] })
+                .collect(),
+            watches: Vec::new(),
+            variables: observed.variables.clone(),
+            of_history: Vec::new(),
             rates: Vec::new(),
             entries: Vec::new(),
             accruing: Vec::new(),
@@ -188,8 +205,9 @@ impl<'m> Program<'m> {
             }
         }
         program.initial = program.sent(model.initial_tokens_sent());
+        program.note_levels();
         program.note_dependents();
-        program.observe(observed);
+        program.observe();
         program
     }
 
@@ -208,6 +226,16 @@ impl<'m> Program<'m> {
             _ => match expr.token_variables()[..] {
                 [Variable::Token(input, attribute)] => Term::Token(input, attribute),
                 [Variable::Draw(draw)] => Term::Draw(draw),
+                [Variable::Level(level)] => {
+                    self.tanks[level].matters = [f64::NEG_INFINITY, f64::INFINITY];
+                    Term::Level(level)
+                }
+                [Variable::Total(reward)] => {
+                    let wanted = RewardVariable { reward, cumulative: true };
+                    let known = self.variables.iter().position(|own| *own == wanted);
+                    self.variables.extend(known.is_none().then_some(wanted));
+                    Term::Total(known.unwrap_or(self.variables.len() - 1))
+                }
                 _ => Term::Time,
             },
         }
@@ -326,7 +354,10 @@ impl<'m> Program<'m> {
         let formulas = || transition.delay.iter().flat_map(|delay| delay.formulas());
         let redraws = rate.is_none() && formulas().any(|formula| formula.expr.reads_marking());
         let sent = self.model.sent_by(transition);
-        let fields = sent.iter().flat_map(|own| own.fields.iter().flatten());
+        let fields = sent
+            .iter()
+            .flat_map(|own| own.fields.iter().flatten())
+            .chain(transition.sets.iter().map(|(_, value)| value));
         let draws =
             fields.chain(transition.outputs.iter().map(|arc| &arc.count)).any(|own| own.expr.reads(Variable::is_draw));
         let order = transition.handling.as_ref().and_then(|handling| handling.order.as_ref());
@@ -354,6 +385,7 @@ impl<'m> Program<'m> {
             varying: Vec::new(),
             unnamed: Vec::new(),
             sent: self.sent(sent),
+            sets: transition.sets.iter().map(|(level, value)| (*level, self.setting(*level, value))).collect(),
             impulses: Vec::new(),
             observations: Vec::new(),
             dependents: Vec::new(),
@@ -383,10 +415,38 @@ impl<'m> Program<'m> {
         rule.changes.retain(|&(_, change)| change != 0);
     }
 
+    fn setting(&mut self, level: usize, value: &Formula) -> Value {
+        // That a level is worked out from itself does not make it matter.
+        let matters = self.tanks[level].matters;
+        let value = self.value(value, format!("the value that `{}` is set to", self.model.levels[level].name));
+        self.tanks[level].matters = matters;
+        value
+    }
+
+    fn note_levels(&mut self) {
+        let model = self.model;
+        for (id, level) in model.levels.iter().enumerate() {
+            self.tanks[id].rate =
+                level.rate.as_ref().map(|rate| self.value(rate, format!("the rate of `{}`", level.name)));
+        }
+        for threshold in &model.thresholds {
+            let bound =
+                self.value(&threshold.bound, format!("what `{}` is compared with", model.levels[threshold.level].name));
+            self.watches.push(Watch { bound, readers: Vec::new() });
+            let [low, high] =
+                threshold.bound.expr.as_constant().map_or([f64::NEG_INFINITY, f64::INFINITY], |own| [own; 2]);
+            let matters = &mut self.tanks[threshold.level].matters;
+            *matters = [matters[0].min(low), matters[1].max(high)];
+        }
+    }
+
     fn note_dependents(&mut self) {
         let mut readers = vec![BTreeSet::new(); self.model.places.len()];
         for (id, transition) in (0..).zip(&self.model.transitions) {
             transition.reads().into_iter().for_each(|place| _ = readers[place].insert(id));
+        }
+        for (watch, threshold) in self.watches.iter_mut().zip(&self.model.thresholds) {
+            watch.readers.extend(&readers[threshold.place]);
         }
         for ((id, rule), transition) in (0..).zip(&mut self.rules).zip(&self.model.transitions) {
             let changed = rule.changes.iter().map(|own| own.0).chain(rule.varying.iter().map(|own| own.0));
@@ -399,9 +459,10 @@ impl<'m> Program<'m> {
         }
     }
 
-    fn observe(&mut self, observed: &Observables) {
+    fn observe(&mut self) {
         let model = self.model;
-        for (index, variable) in observed.variables.iter().enumerate() {
+        while let Some(&variable) = self.variables.get(self.rates.len()) {
+            let index = self.rates.len();
             let reward = &model.rewards[variable.reward];
             let what = || format!("`{}`", reward.name);
             let rate = reward
@@ -414,7 +475,7 @@ impl<'m> Program<'m> {
             if !variable.cumulative {
                 continue;
             }
-            self.accruing.extend(rate.map(|rate| (index, rate.expr.reads_time())));
+            self.accruing.extend(rate.map(|rate| (index, rate.expr.has_variable())));
             let entering =
                 reward.entering.as_ref().map(|condition| (index, self.value(condition, "this condition".into())));
             self.entries.extend(entering);
@@ -429,6 +490,10 @@ impl<'m> Program<'m> {
                 let [when, value] =
                     [&own.when, &own.value].map(|part| self.value(part, format!("`{}`", model.tallies[tally].name)));
                 self.rules[own.transition].observations.push((self.tallies.len(), when, value));
+            }
+            if let Some(formula) = &model.tallies[tally].of_history {
+                let value = self.value(formula, format!("`{}`", model.tallies[tally].name));
+                self.of_history.push((self.tallies.len(), value));
             }
             self.tallies.push(tally);
         }

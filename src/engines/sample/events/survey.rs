@@ -42,7 +42,7 @@ pub struct Survey {
     /// For each history, its controls and its totals, while those are to be fitted.
     pub kept: Vec<Vec<f64>>,
     pub activities: Vec<Activity>,
-    /// For each place in a long run, its tokens at the start of the scored window, and their change over that.
+    /// For each place and then each level in a long run: what it holds at the start of the scored window, and the change over that.
     pub tokens: Vec<[PowerSums; 2]>,
     /// Whether some long run came to rest.
     pub has_rested: bool,
@@ -95,7 +95,7 @@ impl Surveyor<'_> {
             explained: vec![vec![0.0; variables]; groups as usize],
             kept: Vec::new(),
             activities: vec![Activity::default(); model.transitions.len()],
-            tokens: vec![[PowerSums::EMPTY; 2]; model.places.len()],
+            tokens: vec![[PowerSums::EMPTY; 2]; model.places.len() + model.levels.len()],
             has_rested: false,
             batches: 0,
         }
@@ -112,7 +112,9 @@ impl Surveyor<'_> {
                     .map_err(|own| history.locate(own))?;
                 survey.sums.trials += 1;
             }
-            let History { rates, impulses, firings, world, activities, .. } = history;
+            let History { mut rates, mut impulses, firings, world, activities, .. } = history;
+            rates.truncate(self.observed.variables.len());
+            impulses.truncate(self.observed.variables.len());
             Ok(Survey {
                 sums: Sums { rates, impulses, firings, work: world.work, ..survey.sums },
                 activities,
@@ -146,6 +148,10 @@ impl Surveyor<'_> {
             }
             history.advance(time, u64::MAX)?;
             std::mem::swap(&mut history.histograms, &mut survey.histograms[0][row]);
+            history.world.totals.clone_from(&history.earned);
+            for (tally, value) in &self.program.of_history {
+                survey.histograms[0][row][*tally].add(history.world.finite(value)?);
+            }
             history.world.work += 1 + variables.len() as u64 / 2;
             for (index, variable) in variables.iter().enumerate() {
                 let value = match variable.cumulative {
@@ -164,7 +170,7 @@ impl Surveyor<'_> {
         // A random start keeps a periodic net from lining up with the windows.
         let start = unit * (0.5 + 0.25 * history.world.random.random::<f64>());
         history.advance(start, u64::MAX)?;
-        let (mut averages, mut before) = ([Vec::new(), Vec::new()], vec![0; history.world.tokens.len()]);
+        let (mut averages, mut before) = ([Vec::new(), Vec::new()], vec![0.0; survey.tokens.len()]);
         for (window, [from, to]) in [[0.0, 0.5], [0.5, 0.5 + SCORED]].into_iter().enumerate() {
             history.earned.fill(0.0);
             history.world.martingales.iter_mut().for_each(|own| own.sums.fill(0.0));
@@ -172,8 +178,12 @@ impl Surveyor<'_> {
             history.advance(start + to * unit, u64::MAX)?;
             std::mem::swap(&mut history.histograms, &mut survey.histograms[0][window]);
             averages[window] = history.earned.iter().map(|earned| earned / ((to - from) * unit)).collect();
-            for ((sums, &count), before) in survey.tokens.iter_mut().zip(&history.world.tokens).zip(&mut before) {
-                sums[window].add(f64::from(count) - f64::from(std::mem::replace(before, count)));
+            let places = history.world.tokens.iter().map(|&count| (f64::from(count), None));
+            let levels = history.world.flows.iter().zip(&self.program.tanks);
+            let held = places.chain(levels.map(|(flow, tank)| (flow.at(history.world.now), Some(tank))));
+            for ((sums, (held, tank)), before) in survey.tokens.iter_mut().zip(held).zip(&mut before) {
+                let before = std::mem::replace(before, held);
+                sums[window].add(tank.filter(|_| window == 1).map_or(held - before, |tank| tank.change(before, held)));
             }
         }
         if let Some(martingales) = &history.world.martingales {
@@ -188,7 +198,7 @@ impl Surveyor<'_> {
             survey.sums.observations[index].add(*scored);
             survey.sums.observations[averages[1].len() + index].add(first - scored);
         }
-        survey.has_rested |= history.events.first().0.is_infinite();
+        survey.has_rested |= history.events.first().0.is_infinite() && history.crossing.is_none();
         // A fixed delay that has run for most of the history is still to come.
         for (line, activity) in history.lines.iter().zip(&mut history.activities).filter(|(line, _)| line.speed() > 0.0)
         {

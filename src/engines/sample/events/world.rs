@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rand::{RngExt, SeedableRng};
 
 use super::controls::Martingales;
+use super::levels::Flow;
 use super::store::Store;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::engines::sample::law::{Delay as Length, Law, Random, exponential};
@@ -25,6 +26,9 @@ pub enum Term {
     Time,
     Token(usize, Attribute),
     Draw(usize),
+    Level(usize),
+    /// By its number among the reward variables.
+    Total(usize),
     Unary(Unary, Box<Term>),
     Binary(Binary, Box<[Term; 2]>),
     If(Box<[Term; 3]>),
@@ -57,6 +61,9 @@ pub struct World<'p> {
     /// The place and the slot of each token that is named.
     pub binding: [(u32, u32); MAX_TAKEN],
     pub now: Time,
+    pub flows: Vec<Flow>,
+    /// What each reward variable had earned by the last time that was reported.
+    pub totals: Vec<f64>,
     pub random: Random,
     pub martingales: Option<Martingales<'p>>,
     /// Each draw's value, and the last of the `occasions` that it was drawn for.
@@ -77,6 +84,8 @@ impl<'p> World<'p> {
             stores,
             binding: Default::default(),
             now: Time::default(),
+            flows: Vec::new(),
+            totals: Vec::new(),
             random: Random::seed_from_u64(0),
             martingales: None,
             drawn: vec![(0.0, 0); sources.len()],
@@ -116,6 +125,8 @@ impl<'p> World<'p> {
         match term {
             Term::Constant(_) | Term::Node(_) => self.eval(term),
             Term::Time => self.now.value,
+            &Term::Level(level) => self.flows[level].at(self.now),
+            &Term::Total(variable) => self.totals[variable],
             &Term::Token(input, attribute) => self.attribute(input, attribute),
             &Term::Draw(draw) => {
                 if self.drawn[draw].1 != self.occasions {
