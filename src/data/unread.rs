@@ -42,7 +42,7 @@ fn meaning(heading: &str, cells: &[&str]) -> Option<Meaning> {
 }
 
 /// A warning for each such column, apart from those that are `read`.
-pub fn columns(header: &Row, body: &[Row], read: &[Option<usize>]) -> Vec<(Meaning, Problem)> {
+pub fn columns(header: &Row, body: &[Row], read: &[usize]) -> Vec<(Meaning, Problem)> {
     let warning = |(position, heading): (usize, &String)| {
         let cells: Vec<&str> = body.iter().filter_map(|row| Some(row.cells.get(position)?.as_str())).collect();
         let meaning = meaning(heading, &cells)?;
@@ -53,20 +53,14 @@ pub fn columns(header: &Row, body: &[Row], read: &[Option<usize>]) -> Vec<(Meani
             ),
             Meaning::Counts => (
                 "each row counts once",
-                "if a row stands for several observations, repeat it so many times; if not, rename the column",
+                "if a row stands for several observations, name the column as `count` in a fit, or repeat the row; if not, rename the column",
             ),
             Meaning::Entries => (
                 "every life is taken to be watched from its start",
-                "lives that were watched only from some age on make the fit too long; if these were not, rename the column",
+                "if these were watched only from that age on, name it as `entered`, or the fit is too long; if not, rename the column",
             ),
         };
         Some((meaning, Problem::new(format!("{taken}, though there is a column `{}`", clipped(heading)), hint)))
     };
-    header
-        .cells
-        .iter()
-        .enumerate()
-        .filter(|(position, _)| !read.contains(&Some(*position)))
-        .filter_map(warning)
-        .collect()
+    header.cells.iter().enumerate().filter(|(position, _)| !read.contains(position)).filter_map(warning).collect()
 }

@@ -1,7 +1,8 @@
 //! Distributions fitted to observed lives, of which some had not yet ended (Meeker and Escobar, 1998, chapter 8).
 //!
-//! With h the hazard and H its integral, the log-likelihood is Σ ln h(t) over the failures, less Σ H(t) over all. Newton's
-//! method finds its peak. The intervals come from its curvature there, on the logarithm of each positive parameter.
+//! With h the hazard and H its integral, the log-likelihood is Σ ln h(t) over the failures, less Σ H(t) over all. A failure
+//! between t and u has ln(1 − exp(H(t) − H(u))) in place of ln h(t), and an entry at the age a adds H(a). Newton's method finds
+//! the peak. The intervals come from its curvature there, on the logarithm of each positive parameter.
 
 use super::Dist;
 use crate::numeric::draws::normal_score;
@@ -12,6 +13,8 @@ const Z: f64 = 1.644_853_626_951_472;
 const NUDGE: f64 = 1e-4;
 const SETTLED: f64 = 1e-7;
 const MOST_STEPS: usize = 200;
+/// The most times that one interval is shared out, in all iterations together.
+const MOST_SHARINGS: usize = 20_000_000;
 
 pub struct Family {
     pub name: &'static str,
@@ -49,13 +52,27 @@ pub static FAMILIES: [Family; 4] = [
     },
 ];
 
-#[derive(Clone, Copy, PartialEq)]
+/// It was watched from the age `entered`, was still running just before `time`, and had failed by the age `by`. That is `time`
+/// for a failure that was seen, and infinite for a life that had not ended.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub struct Life {
     pub time: f64,
-    pub has_failed: bool,
+    pub by: f64,
+    pub entered: f64,
 }
 
-/// In order of time, with the failures first among equals, and each with how often it was seen.
+impl Life {
+    fn has_failed(self) -> bool {
+        self.by.is_finite()
+    }
+
+    /// A rough age for it.
+    fn middle(self) -> f64 {
+        if self.has_failed() { self.time.midpoint(self.by) } else { self.time }
+    }
+}
+
+/// In order of time, each with how often it was seen.
 pub struct Lifetimes(Vec<(Life, f64)>);
 
 #[derive(serde::Serialize)]
@@ -124,16 +141,22 @@ fn peak(f: impl Fn([f64; 2]) -> f64) -> Option<([f64; 2], [f64; 3])> {
 
 impl Lifetimes {
     /// The error says why no fit can be had.
-    pub fn new(mut lives: Vec<Life>) -> Result<Self, &'static str> {
-        lives.retain(|life| life.time > 0.0);
-        lives.sort_by(|a, b| a.time.total_cmp(&b.time).then(b.has_failed.cmp(&a.has_failed)));
-        if !lives.iter().any(|life| life.has_failed) {
+    pub fn new(mut lives: Vec<(Life, f64)>) -> Result<Self, &'static str> {
+        lives.retain(|(life, _)| life.has_failed() || life.time > life.entered);
+        lives.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+        if !lives.iter().any(|(life, _)| life.has_failed()) {
             Err("it holds no failure")
-        } else if lives[0].time == lives[lives.len() - 1].time {
+        } else if lives.iter().all(|(life, _)| life.middle() == lives[0].0.middle()) {
             Err("all its times are the same")
         } else {
-            Ok(Self(lives.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64)).collect()))
+            let groups = lives.chunk_by(|(a, _), (b, _)| a == b);
+            Ok(Self(groups.map(|same| (same[0].0, same.iter().map(|(_, count)| count).sum())).collect()))
         }
+    }
+
+    /// Whether some failure is known only to within an interval.
+    pub fn has_intervals(&self) -> bool {
+        self.0.iter().any(|(life, _)| life.has_failed() && life.by > life.time)
     }
 
     fn sum(&self, term: impl Fn(Life) -> f64) -> f64 {
@@ -142,21 +165,28 @@ impl Lifetimes {
 
     /// How many lives there are, and how many of them have ended.
     pub fn counts(&self) -> [usize; 2] {
-        [self.sum(|_| 1.0), self.sum(|life| life.has_failed.into())].map(|count| count as usize)
+        [self.sum(|_| 1.0), self.sum(|life| life.has_failed().into())].map(|count| count as usize)
     }
 
     fn log_likelihood(&self, dist: &Dist) -> f64 {
-        let at_end = |life: Life| if life.has_failed { dist.hazard_rate(life.time).ln() } else { 0.0 };
-        self.sum(|life| at_end(life) - dist.cumulative_hazard(life.time))
+        self.sum(|Life { time, by, entered }| {
+            let hazard = dist.cumulative_hazard(time);
+            let at_end = match by {
+                f64::INFINITY => 0.0,
+                _ if by == time => dist.hazard_rate(time).ln(),
+                _ => (-(hazard - dist.cumulative_hazard(by)).exp_m1()).ln(),
+            };
+            at_end - hazard + if entered > 0.0 { dist.cumulative_hazard(entered) } else { 0.0 }
+        })
     }
 
     /// `None` if the likelihood has no peak, as when the only failure is the longest life.
     pub fn fit(&self, family: &'static Family) -> Option<Fitted> {
         let [count, failures] = self.counts().map(|count| count as f64);
-        let mean = self.sum(|life| life.time.ln()) / count;
-        let sd = (self.sum(|life| (life.time.ln() - mean).powi(2)) / count).sqrt();
+        let mean = self.sum(|life| life.middle().ln()) / count;
+        let sd = (self.sum(|life| (life.middle().ln() - mean).powi(2)) / count).sqrt();
         // The search starts at the exponential fit, or near it, and measures its moves in the spread of the data.
-        let centre = (self.sum(|life| life.time) / count).ln() + sd.min(1.0) * (count / failures).ln();
+        let centre = (self.sum(Life::middle) / count).ln() + sd.min(1.0) * (count / failures).ln();
         let values = move |[x, y]: [f64; 2]| (family.from_logs)(centre + sd * x, sd * y.exp());
         let unused = |y: f64| if family.parameters.len() == 1 { y * y } else { 0.0 };
         let is_sound =
@@ -185,19 +215,48 @@ impl Lifetimes {
         Some(Fitted { family: family.name, log_likelihood: self.log_likelihood(&dist), dist, parameters, off_peak })
     }
 
-    /// For each time of a failure, Kaplan and Meier's probability of failing just before it, and by it.
-    pub fn kaplan_meier(&self) -> Vec<(f64, [f64; 2])> {
-        let mut at_risk = self.sum(|_| 1.0);
-        let mut survival = 1.0;
-        let mut steps = Vec::new();
+    /// For each age by which some life had failed, the probability of failing just before it and by it. This is Kaplan and
+    /// Meier's estimate. With intervals it is Turnbull's, in which each is shared out until the estimate is self-consistent.
+    pub fn product_limit(&self) -> Vec<(f64, [f64; 2])> {
+        let mut ages: Vec<f64> = self.0.iter().map(|(life, _)| life.by).filter(|by| by.is_finite()).collect();
+        ages.sort_by(f64::total_cmp);
+        ages.dedup();
+        let up_to = |age: f64| ages.partition_point(|&own| own <= age);
+        let mut joining = vec![0.0; ages.len() + 1];
+        let mut failures = Vec::new();
         for &(life, count) in &self.0 {
-            if life.has_failed {
-                let after = survival * (1.0 - count / at_risk);
-                steps.push((life.time, [1.0 - survival, 1.0 - after]));
-                survival = after;
+            joining[up_to(life.entered)] += count;
+            match up_to(life.by) {
+                end if life.has_failed() => failures.push((up_to(life.time).min(end - 1), end, count)),
+                _ => joining[up_to(life.time)] -= count,
             }
-            at_risk -= count;
         }
-        steps
+        let mut survival: Vec<f64> =
+            (0..=ages.len()).map(|index| 1.0 - index as f64 / (ages.len() + 1) as f64).collect();
+        for _ in 0..MOST_SHARINGS / (failures.len() + 100) + 1 {
+            let (mut seen, mut rises) = (vec![0.0; ages.len()], vec![0.0; ages.len() + 1]);
+            for &(start, end, count) in &failures {
+                match survival[start] - survival[end] {
+                    mass if end > start + 1 && mass > 1e-12 => {
+                        rises[start] += count / mass;
+                        rises[end] -= count / mass;
+                    }
+                    _ => seen[end - 1] += count,
+                }
+            }
+            let (mut next, mut at_risk, mut density) = (vec![1.0], 0.0, 0.0);
+            for index in 0..ages.len() {
+                density += rises[index];
+                at_risk += joining[index];
+                let failing = seen[index] + density * (survival[index] - survival[index + 1]);
+                next.push(next[index] * (1.0 - failing / f64::max(at_risk, f64::MIN_POSITIVE)).clamp(0.0, 1.0));
+                at_risk -= failing;
+            }
+            let before = std::mem::replace(&mut survival, next);
+            if before.iter().zip(&survival).all(|(old, new)| (old - new).abs() < 1e-10) {
+                break;
+            }
+        }
+        ages.iter().zip(survival.windows(2)).map(|(&age, pair)| (age, [1.0 - pair[0], 1.0 - pair[1]])).collect()
     }
 }
