@@ -1,21 +1,30 @@
-//! Reads one column of durations from CSV as spreadsheets save it. What could mean two things is refused.
+//! Reads durations and tables from CSV, as spreadsheets save it, and from workbooks. What could mean two things is refused.
 
 mod cell;
+mod columns;
+mod dates;
 mod file;
 mod heading;
 mod lives;
 mod number;
+mod sheet;
 mod summary;
 mod table;
 pub mod unit;
 mod unread;
+mod workbook;
 
 use crate::diagnostic::join;
+use crate::source::{MAX_FILE_BYTES, decode};
 use cell::{Reading, Unreadable};
+pub use columns::Columns;
+pub use dates::Order;
 pub use file::DataFile;
 pub use lives::lifetimes;
+pub use number::is_number;
+pub use sheet::{Cell, Sheet};
 use summary::Entry;
-use table::Row;
+pub use table::Row;
 use unit::{HOUR, MINUTE, Unit};
 pub use unread::Meaning;
 
@@ -41,14 +50,41 @@ impl Problem {
     }
 }
 
+/// A file as it is stored.
+pub enum Contents {
+    Text(String),
+    Workbook(Vec<Row>),
+}
+
+impl Contents {
+    /// The error says why the file cannot be read.
+    pub fn of(bytes: &[u8], sheet: Option<&str>) -> Result<Self, String> {
+        match sheet {
+            _ if workbook::is_workbook(bytes) && bytes.len() <= MAX_FILE_BYTES => {
+                workbook::rows(bytes, sheet).map(Self::Workbook)
+            }
+            Some(name) => decode(bytes).and(Err(format!("it is no workbook, so it has no sheet `{name}`"))),
+            None => decode(bytes).map(Self::Text),
+        }
+    }
+
+    /// The rows, and what separates their cells.
+    fn split(&self, column: Option<&str>) -> (Vec<Row>, u8) {
+        match self {
+            Self::Text(text) => table::split(text, column),
+            Self::Workbook(rows) => (rows.clone(), b'\t'),
+        }
+    }
+}
+
 /// What the model says about the file.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Request<'a> {
-    /// With no heading given, the file must have one column.
-    pub column: Option<&'a str>,
-    /// A further column, which is read as text.
-    pub beside: Option<&'a str>,
+    pub columns: Columns<'a>,
+    /// The numbers of the only rows to read, in order.
+    pub only: Option<&'a [u64]>,
     pub decimal: Option<char>,
+    pub date_order: Option<Order>,
     pub column_unit: Option<&'static Unit>,
     pub model_unit: Option<&'static Unit>,
 }
@@ -56,8 +92,8 @@ pub struct Request<'a> {
 pub struct Observed {
     /// In the model's unit.
     pub durations: Vec<f64>,
-    /// For each, the number of its row and its cell in the column beside.
-    pub beside: Vec<(u64, String)>,
+    /// With one row for each.
+    pub sheet: Sheet,
     /// The warnings for other columns that would change a distribution, were they read.
     unread: Vec<(Meaning, Problem)>,
     /// The rows that are skipped for an empty cell.
@@ -72,9 +108,15 @@ impl Observed {
         self.warnings.extend(found.map(|(_, warning)| warning.clone()));
     }
 
+    /// Warns of the rows that have only one of their two dates.
+    pub fn warn_of_open_rows(&mut self) {
+        let hint = "if those that are still open last longest, results are too short; `fitted` can count them";
+        self.warnings.extend(skipped(&self.empty, "want of a date", hint));
+    }
+
     /// The warning for empty cells that have others after them.
     pub fn gap(&self) -> Option<Problem> {
-        let &(last, _) = self.beside.last()?;
+        let last = self.sheet.body.last()?.line;
         let rows: Vec<u64> = self.empty.iter().copied().filter(|&row| row < last).collect();
         let hint = "the later numbers move up in the list, so fill the cell or delete the row";
         skipped(&rows, "an empty cell", hint)
@@ -85,7 +127,7 @@ pub(super) fn problem<T>(cause: impl Into<String>, hint: impl Into<String>) -> R
     Err(Problem::new(cause, hint))
 }
 
-pub(super) fn clipped(cell: &str) -> String {
+pub fn clipped(cell: &str) -> String {
     cell.chars().take(MAX_QUOTED).collect()
 }
 
@@ -103,73 +145,83 @@ fn skipped(rows: &[u64], reason: &str, hint: &str) -> Option<Problem> {
     Some(Problem::new(format!("{rows} skipped for {reason}"), hint).at(first))
 }
 
-pub fn read(text: &str, request: Request) -> Result<Observed, Problem> {
-    let (rows, delimiter) = table::split(text, request.column);
-    let (header, position) = match request.column {
+pub fn read(contents: &Contents, request: Request) -> Result<Observed, Problem> {
+    let columns = request.columns;
+    let (rows, delimiter) = contents.split(columns.first());
+    let (header, position) = match columns.first() {
         Some(name) => table::heading(&rows, name)?,
         None => table::only_column(&rows)?,
     };
-    let body = &rows[header.map_or(0, |header| header + 1)..];
-    let width = header.map_or(position + 1, |header| rows[header].cells.len());
-    if let Some(Row { line, .. }) = body.iter().find(|row| row.cells.iter().skip(width).any(|cell| !cell.is_empty())) {
-        return problem(
-            format!("row {line} has more cells than the heading"),
-            "put quotes around a cell that holds the separator, such as a number with a decimal comma",
-        );
+    let mut sheet = Sheet::new(rows, header, position + 1, delimiter)?;
+    sheet.body.retain(|row| request.only.is_none_or(|lines| lines.binary_search(&row.line).is_ok()));
+    let read: Vec<usize> = columns.named().map(|name| sheet.position(name)).collect::<Result<_, _>>()?;
+    let unread = unread::columns(&sheet.header, &sheet.body, &[&read[..], &[position]].concat());
+    let observed = Observed { durations: Vec::new(), sheet, unread, empty: Vec::new(), warnings: Vec::new() };
+    match columns.to.or(columns.end) {
+        Some(other) => observed.with_pairs(position, other, &request),
+        None => observed.with_column(position, &request),
     }
-    // An empty cell is an observation that was not made.
-    let filled = body.iter().filter(|row| row.cells.get(position).is_some_and(|cell| !cell.is_empty()));
-    let (missing, mut filled): (Vec<&Row>, Vec<&Row>) = filled.partition(|row| cell::is_missing(&row.cells[position]));
-    let mut title = header.and_then(|header| rows[header].cells.get(position)).map_or("", String::as_str);
-    // The unit may have a row of its own, below the heading.
-    if filled.first().is_some_and(|row| Unit::meant(row.cells[position].trim_matches(['(', ')', '[', ']'])).is_some()) {
-        title = &filled.remove(0).cells[position];
-    }
+}
 
-    let mut numerals = Vec::new();
-    let mut has_plain = false;
-    for Row { line, cells: row } in &filled {
-        for part in cell::parts(&row[position]).unwrap_or_default() {
-            has_plain |= part.is_plain();
-            numerals.extend(part.numeral.split(':').map(|numeral| (*line, numeral)));
+impl Observed {
+    fn with_column(mut self, position: usize, request: &Request) -> Result<Self, Problem> {
+        let body = &mut self.sheet.body;
+        // An empty cell is an observation that was not made.
+        self.empty.extend(body.extract_if(.., |row| row.cell(position).is_empty()).map(|row| row.line));
+        let missing: Vec<Row> = body.extract_if(.., |row| cell::is_missing(row.cell(position))).collect();
+        // The unit may have a row of its own, below the heading.
+        if body.first().is_some_and(|row| Unit::meant(row.cell(position).trim_matches(['(', ')', '[', ']'])).is_some())
+        {
+            self.sheet.header.cells.resize(self.sheet.header.cells.len().max(position + 1), String::new());
+            self.sheet.header.cells[position] = body.remove(0).cell(position).into();
         }
-    }
-    let dates = if request.decimal.is_none() { number::dates(&numerals)? } else { None };
-    let decimal = request.decimal.map_or_else(|| number::decimal_mark(&numerals, delimiter), Ok)?;
-    let reading = request.reading(decimal, heading::unit(title));
-    let mut entries = Vec::new();
-    for row in filled {
-        let value = (!summary::is_labelled(row, position)).then(|| reading.duration(&row.cells[position]));
-        let value = value.transpose().map_err(|why| refusal(why, row.line, &row.cells[position], decimal))?;
-        entries.push(Entry { row, position, value });
+        let sheet = &self.sheet;
+        let dates =
+            if request.decimal.is_none() { number::dates(&sheet.numerals(position..position + 1))? } else { None };
+        let reading = sheet.reading(position, request)?;
+        let entry = |row| {
+            let value = (!summary::is_labelled(row, position)).then(|| sheet.duration(row, position, &reading));
+            Ok(Entry { row, position, value: value.transpose()?.flatten() })
+        };
+        let entries: Vec<Entry> = sheet.body.iter().map(entry).collect::<Result<_, _>>()?;
+        // The times of groups, or of rows that were picked out, have no total.
+        let may_add_up = request.columns.count.is_none() && request.only.is_none();
+        let kept;
+        (kept, self.warnings) = summary::observations(&entries, may_add_up);
+        if let Some(first) = missing.first() {
+            let rows =
+                listed(missing.iter().map(|row| format!("row {} (`{}`)", row.line, clipped(row.cell(position)))));
+            let hint =
+                "an empty cell is skipped without a warning; if long durations go missing most, results are too short";
+            self.warnings.push(Problem::new(format!("{rows} skipped for want of a duration"), hint).at(first.line));
+        }
+        self.warnings.extend(dates.into_iter().chain(request.other_unit_in(sheet, position)));
+        self.durations = kept.iter().filter_map(|entry| entry.value).collect();
+        self.sheet.body = kept.iter().map(|entry| entry.row.clone()).collect();
+        Ok(self)
     }
 
-    let (kept, mut warnings) = summary::observations(&entries);
-    if !missing.is_empty() {
-        let rows = listed(
-            missing.iter().map(|Row { line, cells: row }| format!("row {line} (`{}`)", clipped(&row[position]))),
-        );
-        let hint =
-            "an empty cell is skipped without a warning; if long durations go missing most, results are too short";
-        warnings.push(Problem::new(format!("{rows} skipped for want of a duration"), hint).at(missing[0].line));
+    /// The times between two dates, or the lower ends of intervals.
+    fn with_pairs(mut self, first: usize, second: &str, request: &Request) -> Result<Self, Problem> {
+        let positions = [first, self.sheet.position(second)?];
+        let gaps = |row: &Row| positions.iter().filter(|&&at| cell::is_missing(row.cell(at))).count();
+        let body = &mut self.sheet.body;
+        let totals: Vec<u64> =
+            body.extract_if(.., |row| summary::is_labelled(row, first + 1)).map(|row| row.line).collect();
+        self.warnings.extend(skipped(&totals, "being labelled as a summary", "delete a summary"));
+        let most = usize::from(request.columns.to.is_some());
+        self.empty = body.extract_if(.., |row| gaps(row) > most).map(|row| row.line).collect();
+        let sheet = &self.sheet;
+        self.durations = if request.columns.end.is_some() {
+            dates::durations(sheet, positions, request)?
+        } else {
+            self.warnings.extend(positions.into_iter().find_map(|at| request.other_unit_in(sheet, at)));
+            let reading = sheet.reading(first, request)?;
+            let lower_end = |row| Ok(sheet.duration(row, first, &reading)?.unwrap_or(0.0));
+            sheet.body.iter().map(lower_end).collect::<Result<_, _>>()?
+        };
+        Ok(self)
     }
-    warnings.extend(dates);
-    warnings.extend(request.other_unit(title).filter(|_| has_plain));
-    let other = request.beside.map(|name| table::heading(&rows, name)).transpose()?.map(|(_, position)| position);
-    let beside = |Entry { row: Row { line, cells }, .. }: &&Entry| {
-        (*line, other.and_then(|at| cells.get(at)).cloned().unwrap_or_default())
-    };
-    Ok(Observed {
-        durations: kept.iter().filter_map(|entry| entry.value).collect(),
-        beside: kept.iter().map(beside).collect(),
-        unread: header.map(|header| unread::columns(&rows[header], body, &[Some(position), other])).unwrap_or_default(),
-        empty: body
-            .iter()
-            .filter(|row| row.cells.get(position).is_none_or(String::is_empty))
-            .map(|row| row.line)
-            .collect(),
-        warnings,
-    })
 }
 
 impl Request<'_> {
@@ -182,8 +234,13 @@ impl Request<'_> {
         Reading { decimal, target: self.model_unit.or(heading_unit), plain: self.column_unit, before_colon }
     }
 
+    fn other_unit_in(&self, sheet: &Sheet, position: usize) -> Option<Problem> {
+        let mut parts = sheet.body.iter().flat_map(|row| cell::parts(row.cell(position)).unwrap_or_default());
+        self.other_unit(sheet.header.cell(position)).filter(|_| parts.any(|part| part.is_plain()))
+    }
+
     /// The warning for plain numbers that are taken to be in the model's unit, under a heading that names another.
-    fn other_unit(&self, title: &str) -> Option<Problem> {
+    pub fn other_unit(&self, title: &str) -> Option<Problem> {
         let own = self.model_unit.filter(|_| self.column_unit.is_none())?;
         let (named, hint) = match heading::unit(title) {
             Some(unit) if unit == own => return None,
@@ -225,10 +282,12 @@ fn refusal(why: Unreadable, line: u64, cell: &str, decimal: char) -> Problem {
 
 #[cfg(test)]
 mod tests {
-    use super::{Problem, Request, read};
+    use super::{Columns, Contents, Problem, Request, read};
 
     fn durations(text: &str, column: Option<&str>, decimal: Option<char>) -> Result<Vec<f64>, Problem> {
-        read(text, Request { column, decimal, ..Request::default() }).map(|observed| observed.durations)
+        let columns = Columns { time: column, ..Columns::default() };
+        read(&Contents::Text(text.into()), Request { columns, decimal, ..Request::default() })
+            .map(|observed| observed.durations)
     }
 
     #[test]

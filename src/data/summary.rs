@@ -104,8 +104,18 @@ fn sum(entries: &[&Entry]) -> f64 {
     entries.iter().filter_map(|entry| entry.value).sum()
 }
 
-/// The observations among the entries, and the warnings about the rest.
-pub fn observations<'e, 'r>(entries: &'e [Entry<'r>]) -> (Vec<&'e Entry<'r>>, Vec<Problem>) {
+fn skipped_warning(skipped: &[&Entry]) -> Option<Problem> {
+    let rows = (!skipped.is_empty()).then(|| super::listed(skipped.iter().map(|entry| entry.describe())))?;
+    let hint = "delete a summary; if it is an observation, label it like the others and move it in among them";
+    Some(Problem::new(format!("{rows} skipped as a summary of the others"), hint))
+}
+
+/// The observations among the entries, and the warnings about the rest. Unless they `may_add_up`, only labels count.
+pub fn observations<'e, 'r>(entries: &'e [Entry<'r>], may_add_up: bool) -> (Vec<&'e Entry<'r>>, Vec<Problem>) {
+    if !may_add_up {
+        let (kept, skipped): (Vec<_>, Vec<_>) = entries.iter().partition(|entry| entry.value.is_some());
+        return (kept, Vec::from_iter(skipped_warning(&skipped)));
+    }
     let is_footer = |entry: &&Entry| entry.mentions(&SUMMARIES) || entry.mentions(&STATISTICS);
     let footer_start = entries.len() - entries.iter().rev().take_while(is_footer).count();
     let mut kept: Vec<&Entry> = Vec::new();
@@ -138,16 +148,7 @@ pub fn observations<'e, 'r>(entries: &'e [Entry<'r>]) -> (Vec<&'e Entry<'r>>, Ve
     {
         skipped.insert(0, kept.remove(0));
     }
-    let mut warnings = Vec::new();
-    if !skipped.is_empty() {
-        warnings.push(Problem::new(
-            format!(
-                "{} skipped as a summary of the others",
-                super::listed(skipped.iter().map(|entry| entry.describe()))
-            ),
-            "delete a summary; if it is an observation, label it like the others and move it in among them",
-        ));
-    }
+    let mut warnings = Vec::from_iter(skipped_warning(&skipped));
     if let [others @ .., last] = &kept[..]
         && others.len() > 1
         && (last.is_near(sum(others), ROUNDING) && skipped.is_empty()

@@ -1,16 +1,27 @@
 //! Splits the text into rows, and finds the column.
 
 use super::cell::{is_duration, is_missing};
-use super::{Problem, clipped, problem};
+use super::{Problem, clipped, is_number, problem};
 use crate::diagnostic::{join_names, nearest};
 
 /// A row that is not empty: its number in the file, and its trimmed cells.
+#[derive(Clone, Default)]
 pub struct Row {
     pub line: u64,
     pub cells: Vec<String>,
 }
 
-fn same_heading(cell: &str, name: &str) -> bool {
+impl Row {
+    pub fn cell(&self, position: usize) -> &str {
+        self.cells.get(position).map_or("", String::as_str)
+    }
+}
+
+pub fn trimmed(cell: &str) -> String {
+    cell.trim_matches(|c: char| c.is_whitespace() || c == '"' || c == '\u{200b}').to_string()
+}
+
+pub fn same_heading(cell: &str, name: &str) -> bool {
     let words = |text: &str| text.split_whitespace().map(str::to_lowercase).collect::<Vec<_>>();
     words(cell) == words(name)
 }
@@ -54,10 +65,7 @@ fn rows(text: &str, delimiter: u8) -> Vec<Row> {
         let start = at + text[at..].bytes().take_while(|&byte| byte == b'\n').count();
         line += text[counted..start].matches('\n').count() as u64;
         counted = start;
-        let cells: Vec<String> = record
-            .iter()
-            .map(|cell| cell.trim_matches(|c: char| c.is_whitespace() || c == '"' || c == '\u{200b}').to_string())
-            .collect();
+        let cells: Vec<String> = record.iter().map(trimmed).collect();
         if cells.iter().any(|cell| !cell.is_empty())
             && !(cells[0].starts_with("# ") && cells[1..].iter().all(String::is_empty))
         {
@@ -91,6 +99,20 @@ pub fn heading(rows: &[Row], name: &str) -> Result<(Option<usize>, usize), Probl
         None => "it has no row of headings; add one, or leave `column:` out if it has one column".into(),
     };
     problem(format!("it has no column `{name}`"), hint)
+}
+
+/// The row of headings, where none is known: the first that is more than half as full as any. Titles are shorter.
+pub fn first_full_row(rows: &[Row]) -> Result<usize, Problem> {
+    let filled = |row: &Row| row.cells.iter().filter(|cell| !cell.is_empty()).count();
+    let most = rows.iter().take(20).map(filled).max().unwrap_or(0);
+    match rows.iter().position(|row| 2 * filled(row) > most) {
+        Some(index) if !rows[index].cells.iter().any(|cell| is_number(cell)) => Ok(index),
+        Some(index) => problem(
+            format!("row {} holds a number, where the headings should be", rows[index].line),
+            "start with a row of headings, or name one of them as `key`",
+        ),
+        None => problem("it is empty", "a table has a row of headings, and a row for each item"),
+    }
 }
 
 pub fn only_column(rows: &[Row]) -> Result<(Option<usize>, usize), Problem> {
