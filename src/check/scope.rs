@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::value::{Scalar, Value};
+use super::value::Value;
 use super::{Checked, Checker, EntryId, Invalid, ScopeId, stdlib};
 use crate::diagnostic::{Code, Diagnostic, join_names};
 use crate::model::{PlaceId, TransitionId};
@@ -10,18 +10,8 @@ use crate::source::Span;
 use crate::syntax::tree::{self, Name};
 use crate::syntax::{foreign_unit_hint, is_foreign_unit, unit_meant};
 
-/// The most elements in one range.
-const MAX_ELEMENTS: i64 = 100_000;
 /// More errors than this get no suggestion, since each one searches every name.
 const MAX_SUGGESTIONS: usize = 200;
-
-/// The most indices of one array.
-const MAX_INDICES: usize = 16;
-
-fn too_many_indices(span: Span) -> Diagnostic {
-    Diagnostic::new(Code::Limit, format!("an array can have at most {MAX_INDICES} indices"), span, "one too many")
-        .hint("number the combinations with one index")
-}
 
 #[derive(Default)]
 pub struct Scope<'a> {
@@ -124,57 +114,6 @@ impl<'a> Checker<'a> {
     pub(super) fn bind(&mut self, scope: ScopeId, name: &'a Name, value: Checked<Value>) {
         let id = self.define(scope, name, "", Definition::Bound);
         self.entries[id].state = State::Known(value);
-    }
-
-    /// The first and the last value of a binder's variable. The last is below the first if there are none.
-    pub(super) fn range(&mut self, binder: &'a tree::Binder, scope: ScopeId) -> Checked<(i64, i64)> {
-        let mut end = |expr| self.whole(expr, scope, "the end of a range", -1_000_000_000..=1_000_000_000);
-        let from = end(&binder.from);
-        let to = end(&binder.to);
-        let first = from?;
-        let last = to? - i64::from(!binder.inclusive);
-        let span = binder.from.span.to(binder.to.span);
-        if last - first >= MAX_ELEMENTS {
-            let message = format!("a range can have at most {MAX_ELEMENTS} elements");
-            let diagnostic = Diagnostic::new(Code::Limit, message, span, format!("this has {}", last - first + 1));
-            return self.fail(scope, diagnostic.hint("count identical parts as tokens in one place"));
-        }
-        self.spend(4 * (last - first + 1).max(0) as usize, scope, span)?;
-        Ok((first, last))
-    }
-
-    /// A scope in which the binder's variable is `index`.
-    pub(super) fn iteration(&mut self, binder: &'a tree::Binder, scope: ScopeId, index: Checked<i64>) -> ScopeId {
-        let inner = self.inner_scope(scope);
-        self.bind(inner, &binder.variable, index.map(|index| Value::Scalar(Scalar::int(index))));
-        inner
-    }
-
-    /// What `make` gives for each combination of the binders' values, as arrays within arrays.
-    pub(super) fn over(
-        &mut self,
-        binders: &'a [tree::Binder],
-        scope: ScopeId,
-        indices: &mut Vec<i64>,
-        make: &mut impl FnMut(&mut Self, &[i64], ScopeId) -> Checked<Value>,
-    ) -> Checked<Value> {
-        let [binder, rest @ ..] = binders else { return make(self, indices, scope) };
-        if let Some(extra) = binders.get(MAX_INDICES) {
-            return self.fail(scope, too_many_indices(extra.variable.span));
-        }
-        let Ok((first, last)) = self.range(binder, scope) else {
-            // The model is faulty anyway, so one element is made just to check it.
-            let inner = self.iteration(binder, scope, Err(Invalid));
-            return self.over(rest, inner, indices, make).and(Err(Invalid));
-        };
-        let element = |index| {
-            let inner = self.iteration(binder, scope, Ok(index));
-            indices.push(index);
-            let value = self.over(rest, inner, indices, make);
-            indices.pop();
-            value
-        };
-        Ok(Value::Array { first, elements: (first..=last).map(element).collect() })
     }
 
     fn ancestors(&self, scope: ScopeId) -> impl Iterator<Item = &Scope<'a>> {
@@ -292,7 +231,7 @@ impl<'a> Checker<'a> {
             self.find(&binder.variable.text, scope).is_none_or(|id| self.entries[id].name.span != binder.variable.span)
         };
         if let Some(binder) = path.binders.iter().find(is_open) {
-            let span = binder.variable.span.to(binder.to.span);
+            let span = binder.span();
             let diagnostic =
                 Diagnostic::new(Code::BadIndex, "only an arc can go over a range", span, "this is a range");
             return self.fail(scope, diagnostic.hint("put the range first, as in `sum(i in 0..n, #Bay[i])`"));
@@ -325,6 +264,9 @@ impl<'a> Checker<'a> {
         {
             return self.attribute(input, kind, &next.name, scope);
         }
+        if let (Ok(Value::Row(row)), true) = (&value, position + 2 == path.segments.len() && next.indices.is_empty()) {
+            return self.cell_under(row, Value::Text(next.name.text.as_str().into()), next.name.span, scope);
+        }
         let mut inside = |owner: Checked<Value>| {
             let entry = self.member(owner, path.segments[0].span.to(segment.span), &next.name, scope);
             self.descend(entry, path, position + 1, scope, noun)
@@ -336,7 +278,7 @@ impl<'a> Checker<'a> {
                     Ok(own) => own.leaves().into_iter().map(|(_, leaf)| Ok(leaf)).collect(),
                     Err(Invalid) => vec![Err(Invalid)],
                 };
-                Ok(Value::Array { first: 0, elements: elements.iter().flat_map(leaves).map(inside).collect() })
+                Ok(Value::list(0, elements.iter().flat_map(leaves).map(inside).collect()))
             }
             owner => inside(owner),
         }

@@ -228,7 +228,7 @@ impl Names {
     }
 
     fn binder(&mut self, binder: &Binder, region: Span) {
-        self.exprs([&binder.from, &binder.to]);
+        self.exprs(binder.parts());
         self.declare_local(&binder.variable, region);
     }
 

@@ -169,7 +169,7 @@ impl Builder<'_> {
         Binder {
             variable: self.name(&parts.next()),
             from: self.expr(parts.get(Rule::expr)),
-            to: self.expr(parts.get(Rule::expr)),
+            to: parts.find(Rule::expr).map(|to| self.expr(to)),
             inclusive: parts.find(Rule::through).is_some(),
         }
     }

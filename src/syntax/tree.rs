@@ -65,13 +65,24 @@ pub struct Declared {
     pub binders: Vec<Binder>,
 }
 
-/// `i in 0..n`
+/// `i in 0..n`, or `row in equipment`
 #[derive(Debug)]
 pub struct Binder {
     pub variable: Name,
+    /// With no `to`, this is a table.
     pub from: Expr,
-    pub to: Expr,
+    pub to: Option<Expr>,
     pub inclusive: bool,
+}
+
+impl Binder {
+    pub fn parts(&self) -> impl Iterator<Item = &Expr> {
+        std::iter::once(&self.from).chain(&self.to)
+    }
+
+    pub fn span(&self) -> Span {
+        self.variable.span.to(self.to.as_ref().unwrap_or(&self.from).span)
+    }
 }
 
 #[derive(Debug)]
@@ -363,7 +374,7 @@ impl Argument {
         match self {
             Self::Positional(value) => value.span,
             Self::Labelled(label, value) => label.span.to(value.span),
-            Self::Binder(binder) => binder.variable.span.to(binder.to.span),
+            Self::Binder(binder) => binder.span(),
         }
     }
 }
