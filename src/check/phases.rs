@@ -9,6 +9,7 @@ use crate::dist::Dist;
 use crate::dist::fit::{Fit, MAX_PHASES};
 use crate::model::TransitionId;
 use crate::model::delay::{Delay, DelayKind};
+use crate::model::outline::without_indices;
 use crate::source::Span;
 
 /// What a fit counts for against the limit on a model's size.
@@ -18,9 +19,6 @@ const WORK_PER_FIT: usize = 50_000;
 pub type Request = (usize, Span, ScopeId);
 
 /// `pump.Fail` for `pump[2].Fail`.
-fn without_indices(name: &str) -> String {
-    name.split(['[', ']']).step_by(2).collect()
-}
 
 impl Checker<'_> {
     /// Takes the numbers of phases set from outside. A name with no indices stands for every element.

@@ -18,6 +18,16 @@ pub struct Outline {
     pub params: HashMap<String, ParamText>,
     /// The horizon, if it is written as a number and a unit.
     pub horizon: Option<String>,
+    pub tables: Vec<Listing>,
+}
+
+/// What a call of `table` has read.
+#[derive(Debug)]
+pub struct Listing {
+    pub file: String,
+    pub headings: Vec<String>,
+    /// Each with its number in the file.
+    pub rows: Vec<(u64, Vec<String>)>,
 }
 
 /// A transition's text, with the caller's arguments in place of its module's parameters.
@@ -83,7 +93,33 @@ fn text_at(texts: &[(Span, String)], span: Span) -> &str {
     texts.binary_search_by_key(&span, |(own, _)| *own).map_or("", |found| &texts[found].1)
 }
 
+/// The pieces of a name between its `marks`, apart from those in the quotes of a key.
+fn split_at<'n>(name: &'n str, marks: &'n [char]) -> impl Iterator<Item = &'n str> {
+    let mut is_quoted = false;
+    name.split(move |letter: char| {
+        is_quoted ^= letter == '"';
+        !is_quoted && marks.contains(&letter)
+    })
+}
+
 /// `pump.Up` for `pump[3].Up`
 pub fn without_indices(name: &str) -> String {
-    name.split(['[', ']']).step_by(2).collect()
+    split_at(name, &['[', ']']).step_by(2).collect()
+}
+
+/// `3` for `pump[3].Up`
+pub fn first_index(name: &str) -> &str {
+    split_at(name, &['[', ']']).nth(1).unwrap_or_default()
+}
+
+/// The outermost instance that a name lies in, and the rest.
+pub fn outermost(name: &str) -> Option<(&str, &str)> {
+    let first = split_at(name, &['.']).next()?;
+    Some((first, name.get(first.len() + 1..)?))
+}
+
+/// The innermost instance that a name lies in, and the rest.
+pub fn innermost(name: &str) -> Option<(&str, &str)> {
+    let last = split_at(name, &['.']).last()?;
+    Some((&name[..(name.len() - last.len()).checked_sub(1)?], last))
 }

@@ -9,6 +9,7 @@ use crate::engines::parts::diagram::importance::{self, Rank};
 use crate::engines::{Problem, Query};
 use crate::expr::Kind;
 use crate::lower::expand::{Expansions, Room};
+use crate::model::outline::innermost;
 use crate::model::{Measure, Model, Observables, Quantity, QuantityKind, RewardVariable};
 use crate::numeric::short;
 use crate::report::{data::point_json, table};
@@ -50,8 +51,7 @@ fn probability(model: &Model, measure: &Measure) -> Option<Quantity> {
 /// The instance that a piece is, or else the first few that it holds.
 fn name(model: &Model, piece: &Piece) -> String {
     let places = piece.places.iter().map(|&place| &model.places[place]).filter(|place| !place.is_hidden);
-    let mut owners: Vec<&str> =
-        places.map(|own| own.name.rsplit_once('.').map_or(&*own.name, |(owner, _)| owner)).collect();
+    let mut owners: Vec<&str> = places.map(|own| innermost(&own.name).map_or(&*own.name, |(owner, _)| owner)).collect();
     owners.sort_unstable();
     owners.dedup();
     let more = owners.len().saturating_sub(MOST_NAMES);

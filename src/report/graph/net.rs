@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::{Graph, Link, Node, Picture, Symbol, Tip};
 use crate::diagnostic::counted;
 use crate::dist::Dist;
-use crate::model::outline::{Instances, Wording, without_indices};
+use crate::model::outline::{Instances, Wording, first_index, outermost, without_indices};
 use crate::model::{Arc, Model, Transition, TransitionId};
 use crate::numeric::short;
 
@@ -33,7 +33,7 @@ impl Picture {
         let mut shown = HashSet::new();
         let mut chosen: Vec<&Instances> =
             model.outline.instances.iter().filter(|own| shown.insert(&own.module)).collect();
-        chosen.sort_by_key(|own| own.name.matches('.').count());
+        chosen.sort_by_key(|own| without_indices(&own.name).matches('.').count());
         if chosen.len() > MOST_INSIDES {
             notes.push(format!("Only {MOST_INSIDES} of the modules are shown from the inside."));
         }
@@ -112,7 +112,7 @@ impl<'m> Level<'m> {
     fn locate<'n>(&self, name: &'n str) -> Whereabouts<'n> {
         let Some(prefix) = self.prefix else { return Whereabouts::Own(name) };
         let Some(name) = name.strip_prefix(prefix) else { return Whereabouts::Outside };
-        name.split_once('.').map_or(Whereabouts::Own(name), |(instance, rest)| Whereabouts::Inside { instance, rest })
+        outermost(name).map_or(Whereabouts::Own(name), |(instance, rest)| Whereabouts::Inside { instance, rest })
     }
 
     fn graph(mut self) -> Graph {
@@ -203,7 +203,7 @@ impl<'m> Level<'m> {
     fn add_boxes(&mut self) {
         let Some(prefix) = self.prefix else { return };
         for own in &self.model.outline.instances {
-            if let Some(name) = own.name.strip_prefix(prefix).filter(|name| !name.contains('.')) {
+            if let Some(name) = own.name.strip_prefix(prefix).filter(|name| outermost(name).is_none()) {
                 let details = [std::slice::from_ref(&own.module), &own.arguments].concat();
                 self.node(name.into(), |_| Node { details, count: own.count, ..Node::new(Symbol::Instance, name) });
             }
@@ -259,8 +259,8 @@ impl<'m> Level<'m> {
         let index = match self.locate(&self.model.places[arc.place].name) {
             _ if self.graph.nodes[place].count == 1 => "",
             _ if node.count > 1 || node.symbol == Symbol::Instance => wording.index(arc.count.span),
-            Whereabouts::Own(name) if self.folds => name.split(['[', ']']).nth(1).unwrap_or_default(),
-            Whereabouts::Inside { instance, .. } => instance.split(['[', ']']).nth(1).unwrap_or_default(),
+            Whereabouts::Own(name) if self.folds => first_index(name),
+            Whereabouts::Inside { instance, .. } => first_index(instance),
             _ => "",
         };
         if index.is_empty() { count } else { format!("{count} [{index}]").trim_start().into() }
