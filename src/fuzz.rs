@@ -43,7 +43,14 @@ fn check(bytes: &[u8]) {
 }
 
 fn data(bytes: &[u8]) {
-    drop(Source::new("fuzz.spn", "unit h;let d=empirical(\"f\");").compile_with(&Only(bytes)));
+    const READERS: [&str; 4] = [
+        "let d=empirical(\"f\");",
+        "let t=table(\"f\",key:\"a\",where:row.b!=\"\");let s=sum(r in t,r.b);",
+        "let d=fitted(weibull,\"f\",from:\"a\",to:\"b\",count:\"c\",entered:\"d\");",
+        "let d=empirical(\"f\",start:\"a\",end:\"b\");",
+    ];
+    let text = format!("unit h;{}", READERS[bytes.len() % READERS.len()]);
+    drop(Source::new("fuzz.spn", text).compile_with(&Only(bytes)));
 }
 
 fn galileo(bytes: &[u8]) {

@@ -5,6 +5,7 @@ use super::draws::DRAWS;
 use super::expression::Operand;
 use super::expression::apply;
 use super::measure::MEASURES;
+use super::ranges::Range;
 use super::scope::{Definition, Origin};
 use super::value::{Scalar, Type, Value, Want};
 use super::{Checked, Checker, EntryId, Invalid, ScopeId, delay};
@@ -14,7 +15,7 @@ use crate::source::Span;
 use crate::syntax::tree::{self, Argument};
 
 pub const FUNCTIONS: [&str; 11] = ["min", "max", "abs", "floor", "ceil", "sqrt", "exp", "ln", "sin", "cos", "tan"];
-pub const LISTS: [&str; 2] = ["len", "column"];
+pub const LISTS: [&str; 3] = ["len", "column", "table"];
 pub const AGGREGATES: [&str; 3] = ["sum", "all", "any"];
 
 /// How deeply a `let` may call itself.
@@ -74,6 +75,7 @@ impl<'a> Checker<'a> {
                 }
                 word if DRAWS.contains(&word) => return self.draw(word, arguments, span, scope),
                 "connected" if declared.is_none() => return self.connected(arguments, span, scope),
+                "table" => return self.table(arguments, span, scope),
                 "len" => return self.length(arguments, span, scope),
                 "column" => return self.column(arguments, span, scope),
                 word if FUNCTIONS.contains(&word) || AGGREGATES.contains(&word) => {
@@ -204,10 +206,10 @@ impl<'a> Checker<'a> {
                     };
                     let outer = std::mem::take(&mut scopes);
                     for &outer in &outer {
-                        let ends = self.branch(is_empty, |this| this.range(binder, outer));
-                        outcome = outcome.and(ends.map(drop).or_else(|own| if is_empty { Ok(()) } else { Err(own) }));
-                        let indices = ends.into_iter().flat_map(|(first, last)| first..=last).filter(|_| !is_empty);
-                        scopes.extend(indices.map(|index| self.iteration(binder, outer, Ok(index))));
+                        let range = self.branch(is_empty, |this| this.range(binder, outer));
+                        outcome = if range.is_err() && !is_empty { Err(Invalid) } else { outcome };
+                        let values = range.iter().flat_map(Range::values).filter(|_| !is_empty);
+                        scopes.extend(values.map(|value| self.iteration(binder, outer, Ok(value))));
                     }
                     is_empty = scopes.is_empty();
                     scopes.extend(is_empty.then(|| self.iteration(binder, outer[0], Err(Invalid))));

@@ -20,6 +20,13 @@ pub struct Operand {
 
 impl<'a> Checker<'a> {
     pub(super) fn eval(&mut self, expr: &'a tree::Expr, scope: ScopeId) -> Checked<Value> {
+        let value = self.eval_or_cell(expr, scope)?;
+        self.doubt_unit(&value, expr.span, scope);
+        self.read(value, expr.span, scope)
+    }
+
+    /// The same, but a cell of a table is not yet read.
+    pub(super) fn eval_or_cell(&mut self, expr: &'a tree::Expr, scope: ScopeId) -> Checked<Value> {
         self.spend(1, scope, expr.span)?;
         if self.depth == MAX_DEPTH {
             let message = format!("definitions depend on each other more than {MAX_DEPTH} deep");
@@ -70,22 +77,38 @@ impl<'a> Checker<'a> {
                 Diagnostic::new(Code::Type, "comparisons cannot be chained", span, "two comparisons in a row");
             return self.fail(scope, diagnostic.hint("write `a < b and b < c`"));
         }
-        let first = self.eval(left, scope);
+        let first = self.eval_or_cell(left, scope);
         if let Some(diagnostic) = self.unit_slip(op, left, right, scope) {
             return self.fail(scope, diagnostic);
         }
+        let mut second = None;
+        if let (BinaryOp::Equal | BinaryOp::Unequal, Ok(first)) = (op, &first) {
+            let other = self.eval_or_cell(right, scope);
+            if let Ok(other) = &other
+                && let Some(is_same) = self.same_text([first, other], [left.span, right.span], scope)?
+            {
+                return Ok(Scalar::new(Expr::constant(f64::from(is_same == (op == BinaryOp::Equal))), Type::Bool));
+            }
+            second = Some(other);
+        }
+        let first = first.and_then(|value| self.read(value, left.span, scope));
         let is_condition = matches!(first, Ok(Value::Scalar(Scalar { ty: Type::Bool, .. })));
         let want = match op {
             BinaryOp::And | BinaryOp::Or => Want::Condition,
             BinaryOp::Equal | BinaryOp::Unequal if is_condition => Want::Condition,
-            BinaryOp::Equal | BinaryOp::Unequal if first.is_err() => return self.eval(right, scope).and(Err(Invalid)),
+            BinaryOp::Equal | BinaryOp::Unequal if first.is_err() => {
+                return self.eval_or_cell(right, scope).and(Err(Invalid));
+            }
             _ => Want::Number,
         };
         let first = first.and_then(|value| self.require(value, left.span, scope, want));
         let known = first.as_ref().map(|first| first.expr.as_constant());
         let decided =
             matches!((op, known), (BinaryOp::And, Ok(Some(0.0)) | Err(_)) | (BinaryOp::Or, Ok(Some(1.0)) | Err(_)));
-        let second = self.branch(decided, |this| this.scalar(right, scope, want));
+        let second = self.branch(decided, |this| {
+            let value = second.unwrap_or_else(|| this.eval_or_cell(right, scope))?;
+            this.read(value, right.span, scope).and_then(|value| this.require(value, right.span, scope, want))
+        });
         if decided {
             return first;
         }
@@ -140,6 +163,9 @@ impl<'a> Checker<'a> {
         let then = self.branch(matches!(known, Ok(Some(0.0)) | Err(_)), |this| this.eval(branches[0], scope));
         let otherwise = self.branch(matches!(known, Ok(Some(1.0)) | Err(_)), |this| this.eval(branches[1], scope));
         let test = test?;
+        if let Some(holds) = test.expr.as_constant().filter(|_| !self.tables.is_empty()) {
+            self.decided.insert((scope, condition.span), holds == 1.0);
+        }
         match (test.expr.as_constant(), then, otherwise) {
             (_, Ok(Value::Scalar(a)), Ok(Value::Scalar(b))) if (a.ty == Type::Bool) == (b.ty == Type::Bool) => {
                 let ty = if a.ty == b.ty { a.ty } else { Type::Real };

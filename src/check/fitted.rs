@@ -15,11 +15,13 @@ use crate::syntax::tree::{self, Argument, ExprKind};
 
 impl<'a> Checker<'a> {
     pub(super) fn fitted(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<DelayKind> {
-        let callee = callee("fitted", vec!["family", "file", "time", "censored", "failed", "decimal", "unit"], span);
-        let (given, matched) = self.match_arguments(&callee, arguments, scope);
-        matched?;
-        let [Some(family), file, time, censored, failed, decimal, unit] = given[..] else {
-            return self.missing_arguments(&callee, &["family"], scope).and(Err(Invalid));
+        let first = ["family", "file", "time", "censored", "failed", "decimal", "unit"];
+        let further = ["count", "entered", "from", "to", "start", "end", "dates", "sheet", "where"];
+        let call = self.data_call(callee("fitted", [&first[..], &further].concat(), span), arguments, scope)?;
+        let [Some(family), file, censored, failed] =
+            ["family", "file", "censored", "failed"].map(|own| call.given(own))
+        else {
+            return self.missing_arguments(&call.callee, &["family"], scope).and(Err(Invalid));
         };
         let family = self.fitted_family(family, scope)?;
         if let Some((first, second)) = censored.zip(failed) {
@@ -28,14 +30,10 @@ impl<'a> Checker<'a> {
             return self
                 .fail(scope, diagnostic.label(first.span, "the first").hint("keep either `censored:` or `failed:`"));
         }
-        let marks = self.text(&callee, censored.or(failed), scope)?;
-        let yes_is_failed = marks.as_ref().map(|_| failed.is_some());
-        let purpose = format!("{} {yes_is_failed:?}", family.name);
-        let given = [file, time, decimal, unit];
-        let fit = self.read_data(&callee, &given, marks.as_deref(), &purpose, scope, |observed| {
+        let fit = self.read_data(&call, family.name, scope, |observed, request| {
             let hint = "it takes failures at two different times; `exponential` needs only one";
             let none = || Problem::new(format!("no `{}` is the likeliest for it", family.name), hint);
-            lifetimes(observed, yes_is_failed)?.fit(family).map(Arc::new).ok_or_else(none)
+            lifetimes(observed, request)?.fit(family).map(Arc::new).ok_or_else(none)
         })?;
         let name = format!("fitted({}, {})", family.name, file.map_or("", |file| self.sources.text(file.span)));
         let shares = self.shares(Key::Fit(family.name, fit.log_likelihood.to_bits()), &name, fit.parameters.len());

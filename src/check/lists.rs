@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::arguments::Callee;
 use super::expression::Operand;
+use super::files::Opened;
 use super::value::{Scalar, Type, Value, Want};
 use super::{Checked, Checker, ScopeId};
 use crate::diagnostic::{Code, Diagnostic};
@@ -31,20 +32,20 @@ fn size(list: &Value) -> usize {
 /// That of a list of equally long lists is the list of such elements.
 fn chosen_while_solving(list: &Value, position: &Scalar) -> Option<Value> {
     let varies = position.expr.reads_marking() || position.expr.has_variable() && !position.measured;
-    let Value::Array { first, elements } = list else { return None };
+    let Value::Array { first, elements, .. } = list else { return None };
     (varies && size(list) <= MAX_SIZE as usize).then_some(())?;
-    if let Ok(Value::Array { first: start, elements: row }) = elements.first()? {
+    if let Ok(Value::Array { first: start, elements: row, .. }) = elements.first()? {
         let column = |offset: usize| {
             let cell = |own: &Checked<Value>| match own {
-                Ok(Value::Array { first, elements }) if first == start && elements.len() == row.len() => {
+                Ok(Value::Array { first, elements, .. }) if first == start && elements.len() == row.len() => {
                     Some(elements[offset].clone())
                 }
                 _ => None,
             };
-            let cells = Value::Array { first: *first, elements: elements.iter().map(cell).collect::<Option<_>>()? };
+            let cells = Value::list(*first, elements.iter().map(cell).collect::<Option<_>>()?);
             chosen_while_solving(&cells, position).map(Ok)
         };
-        return Some(Value::Array { first: *start, elements: (0..row.len()).map(column).collect::<Option<_>>()? });
+        return Some(Value::list(*start, (0..row.len()).map(column).collect::<Option<_>>()?));
     }
     let number = |own: &Checked<Value>| {
         if let Ok(Value::Scalar(own @ Scalar { measured: false, .. })) = own { Some(own.clone()) } else { None }
@@ -77,7 +78,9 @@ impl<'a> Checker<'a> {
         let mut with_unit: Option<Operand> = None;
         for (value, own) in values.iter().zip(written) {
             match (&values[0], value) {
-                (Value::Delay(_), Value::Delay(_)) | (Value::Instance(_), Value::Instance(_)) => {}
+                (Value::Delay(_), Value::Delay(_))
+                | (Value::Instance(_), Value::Instance(_))
+                | (Value::Text(_), Value::Text(_)) => {}
                 (Value::Array { .. }, Value::Array { .. }) => self.spend(size(value), scope, own.span)?,
                 (Value::Scalar(first), Value::Scalar(scalar))
                     if (first.ty == Type::Bool) == (scalar.ty == Type::Bool) =>
@@ -106,7 +109,7 @@ impl<'a> Checker<'a> {
                 }
             }
         }
-        Ok(Value::Array { first: 0, elements: values.into_iter().map(Ok).collect() })
+        Ok(Value::list(0, values.into_iter().map(Ok).collect()))
     }
 
     /// An element of the `array` that is written at `owner`, within the `whole` that has the index.
@@ -118,12 +121,20 @@ impl<'a> Checker<'a> {
         index: &'a tree::Expr,
         scope: ScopeId,
     ) -> Checked<Value> {
-        let position = match (self.scalar(index, scope, Want::Whole), &array) {
+        let position = match (self.eval_or_cell(index, scope), &array) {
+            (Ok(heading), Ok(Value::Row(row))) => return self.cell_under(row, heading, index.span, scope),
+            (Ok(key), Ok(Value::Array { elements, table: Some(table), .. })) if table.is_found_by(&key) => {
+                return elements[self.position_in(table, key, [owner, index.span], scope)?].clone();
+            }
+            (Ok(Value::Text(_) | Value::Row(_) | Value::Cell(..)), Err(invalid)) => return Err(*invalid),
+            (position, _) => position.and_then(|own| self.read(own, index.span, scope)),
+        };
+        let position = match (position.and_then(|own| self.require(own, index.span, scope, Want::Whole)), &array) {
             (Ok(position), Ok(list)) if let Some(chosen) = chosen_while_solving(list, &position) => {
                 self.spend(size(list) / 8, scope, whole)?;
                 return Ok(chosen);
             }
-            (Ok(position), Ok(Value::Array { first, elements }))
+            (Ok(position), Ok(Value::Array { first, elements, .. }))
                 if position.expr.reads(Variable::is_token) && matches!(elements.first(), Some(Ok(Value::Delay(_)))) =>
             {
                 let position = self.of_tokens(position, index.span, scope)?;
@@ -132,7 +143,7 @@ impl<'a> Checker<'a> {
             (position, _) => position.and_then(|position| self.fixed(position, index.span, scope, "an index")),
         };
         let name = self.quote(owner);
-        let Value::Array { first, elements } = array? else {
+        let Value::Array { first, elements, .. } = array? else {
             let diagnostic = Diagnostic::new(
                 Code::WrongKind,
                 if owner == whole {
@@ -202,26 +213,27 @@ impl<'a> Checker<'a> {
 
     pub(super) fn column(&mut self, arguments: &'a [Argument], span: Span, scope: ScopeId) -> Checked<Value> {
         let hint = "write it like `column(\"pumps.csv\", \"hours\")`".into();
-        let callee = Callee { name: "column", parameters: vec!["file", "column", "decimal", "unit"], hint, span };
-        let (given, matched) = self.match_arguments(&callee, arguments, scope);
-        matched?;
-        let (numbers, rows) = self.read_data(&callee, &given, None, "column", scope, |observed| {
+        let parameters = vec!["file", "column", "decimal", "unit", "sheet", "where"];
+        let call = self.data_call(Callee { name: "column", parameters, hint, span }, arguments, scope)?;
+        let (numbers, rows) = self.read_data(&call, "column", scope, |observed, _| {
             observed.warnings.extend(observed.gap());
-            let rows: Arc<[u64]> = observed.beside.iter().map(|&(row, _)| row).collect();
+            let rows: Arc<[u64]> = observed.sheet.body.iter().map(|row| row.line).collect();
             Ok((Arc::<[f64]>::from(&observed.durations[..]), rows))
         })?;
         self.spend(numbers.len() / 8, scope, span)?;
-        let name = self.text(&callee, given[0], scope)?.unwrap_or_default();
-        self.keep_in_step(&name, Column { rows, span }, scope)?;
+        if call.given("where").is_none() {
+            let file = self.open_data(&call, scope)?;
+            self.keep_in_step(&file, Column { rows, span }, scope)?;
+        }
         let ty = if numbers.iter().all(|own| own.fract() == 0.0) { Type::Int } else { Type::Real };
         let elements = numbers.iter().map(|&own| Ok(Value::Scalar(Scalar::new(Expr::constant(own), ty)))).collect();
-        Ok(Value::Array { first: 0, elements })
+        Ok(Value::list(0, elements))
     }
 
     /// The columns of a file are read side by side, so each position must be the same row in all of them.
-    fn keep_in_step(&mut self, file: &str, new: Column, scope: ScopeId) -> Checked<()> {
-        let path = self.data_path(file, new.span);
-        let old = self.columns.entry(path.clone()).or_insert_with(|| new.clone());
+    fn keep_in_step(&mut self, file: &Opened, new: Column, scope: ScopeId) -> Checked<()> {
+        let Opened { name: file, id: id @ (path, _), .. } = file;
+        let old = self.columns.entry(id.clone()).or_insert_with(|| new.clone());
         let Some((a, b)) = old.rows.iter().zip(&*new.rows).find(|(a, b)| a != b) else {
             if new.rows.len() > old.rows.len() {
                 *old = new;

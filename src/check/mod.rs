@@ -11,6 +11,7 @@ mod delay;
 mod draws;
 mod empirical;
 mod expression;
+mod files;
 mod fitted;
 mod history;
 mod imports;
@@ -22,10 +23,12 @@ mod network;
 mod outline;
 mod param;
 mod phases;
+mod ranges;
 mod require;
 mod scope;
 mod spread;
 pub mod stdlib;
+mod table;
 mod tally;
 mod time;
 mod tokens;
@@ -38,7 +41,7 @@ mod value;
 mod wording;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::path::PathBuf;
+use std::rc::Rc;
 use std::sync::Arc;
 
 pub use call::builtins;
@@ -106,6 +109,8 @@ pub fn check(files: &Files, overrides: &Overrides, sources: &Sources, loader: &d
         variances: HashMap::new(),
         data_files: HashMap::new(),
         columns: HashMap::new(),
+        tables: Vec::new(),
+        decided: HashMap::new(),
         model: Model::default(),
         unit: None,
         diagnostics: Vec::new(),
@@ -142,9 +147,12 @@ struct Checker<'a> {
     phases: BTreeMap<TransitionId, phases::Request>,
     /// For each `variance`, the rewards of its two moments.
     variances: HashMap<Expr, [RewardId; 2]>,
-    data_files: HashMap<PathBuf, Arc<DataFile>>,
+    data_files: HashMap<files::SheetId, Arc<DataFile>>,
     /// For each file, the longest list that `column` has made of it.
-    columns: HashMap<PathBuf, lists::Column>,
+    columns: HashMap<files::SheetId, lists::Column>,
+    tables: Vec<Rc<table::Table>>,
+    /// In a model with tables, the conditions of `if` that constants decide.
+    decided: HashMap<(ScopeId, Span), bool>,
     model: Model,
     unit: Option<&'static crate::data::unit::Unit>,
     diagnostics: Vec<Diagnostic>,

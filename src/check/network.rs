@@ -143,7 +143,14 @@ fn either(link: &Expr, up: &Expr, down: &Expr) -> Expr {
 impl<'a> Checker<'a> {
     /// As it would be written.
     fn node_name(&mut self, node: &'a tree::Expr, scope: ScopeId) -> Checked<String> {
-        match self.eval(node, scope)? {
+        let value = match self.eval_or_cell(node, scope)? {
+            Value::Cell(row, column) => Value::Text(self.cell_text(&row, column, node.span, scope)?),
+            other => other,
+        };
+        match value {
+            Value::Text(text) if text.parse::<i64>().is_ok_and(|number| *number.to_string() == *text) => {
+                Ok(text.to_string())
+            }
             Value::Text(text) => Ok(format!("\"{text}\"")),
             Value::Scalar(scalar) if let Some(number) = scalar.expr.as_constant() => {
                 Ok(if number.fract() == 0.0 { (number + 0.0).to_string() } else { short(number) })
@@ -169,9 +176,9 @@ impl<'a> Checker<'a> {
         };
         let terminals = [self.node_name(source, scope)?, self.node_name(target, scope)?];
         let mut nodes: HashMap<String, usize> = terminals.iter().cloned().zip(0..).collect();
-        let (mut links, (first, last)) = (Vec::new(), self.range(binder, scope)?);
-        for index in first..=last {
-            let inner = self.iteration(binder, scope, Ok(index));
+        let mut links = Vec::new();
+        for value in self.range(binder, scope)?.values() {
+            let inner = self.iteration(binder, scope, Ok(value));
             let ends = [self.node_name(from, inner)?, self.node_name(to, inner)?].map(|name| {
                 let new = nodes.len();
                 *nodes.entry(name).or_insert(new)

@@ -37,6 +37,7 @@ impl<'a> Checker<'a> {
             }
         }
         self.note_instances(top, top, &mut outline);
+        outline.tables = self.tables.iter().map(|table| table.listing()).collect();
         for &id in &self.scopes[top].order {
             let name = self.entries[id].name.text.clone();
             match self.entries[id].definition {
@@ -175,8 +176,9 @@ impl<'a> Checker<'a> {
             for binder in &instance.declared.binders {
                 let index = &binder.variable.text;
                 if arguments.iter().any(|text| has_word(text, index)) {
-                    let [from, to] = [&binder.from, &binder.to].map(|end| writer.text(end, scope));
-                    arguments.push(format!("for {index} in {from}..{}{to}", if binder.inclusive { "=" } else { "" }));
+                    let ends: Vec<String> = binder.parts().map(|end| writer.text(end, scope)).collect();
+                    arguments
+                        .push(format!("for {index} in {}", ends.join(if binder.inclusive { "..=" } else { ".." })));
                 }
             }
             outline.instances.push(Instances {

@@ -41,9 +41,9 @@ impl<'a> Checker<'a> {
     /// The value of a `param`, which is known before solving.
     fn settled(&mut self, value: Value, span: Span, scope: ScopeId) -> Checked<Value> {
         match value {
-            Value::Array { first, elements } => {
+            Value::Array { first, elements, table: None } => {
                 let elements = elements.iter().map(|own| self.settled(own.clone()?, span, scope).map(Ok));
-                Ok(Value::Array { first, elements: elements.collect::<Checked<_>>()? })
+                Ok(Value::list(first, elements.collect::<Checked<_>>()?))
             }
             Value::Scalar(scalar) => {
                 self.fixed(scalar.clone(), span, scope, "a `param`").map(|_| Value::Scalar(scalar))
@@ -58,6 +58,11 @@ impl<'a> Checker<'a> {
                     "this reads the marking",
                 );
                 self.fail(scope, diagnostic.hint("use `let` to name a distribution that reads the marking"))
+            }
+            table @ Value::Array { .. } => {
+                let mut diagnostic = self.wrong_kind(&table, span, "a constant");
+                diagnostic.hints = vec!["name it with `let`; the name of its file may be a `param`".into()];
+                self.fail(scope, diagnostic)
             }
             other => self.require(other, span, scope, Want::Number).map(Value::Scalar),
         }

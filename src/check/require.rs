@@ -71,6 +71,7 @@ impl<'a> Checker<'a> {
                 diagnostic.hint(format!("no arc joins a level; a firing changes it with `sets {text} = #{text} + 1`"))
             }
             Value::Level(_) => diagnostic.hint(format!("its value is `#{text}`")),
+            Value::Row(_) => diagnostic.hint(format!("name one of its columns, as in `{text}[\"heading\"]`")),
             Value::Token(..) => diagnostic.hint(format!("name one of its fields, as in `{text}.id`")),
             _ => diagnostic,
         }

@@ -93,7 +93,7 @@ impl<'a> Checker<'a> {
             if let Some(diagnostic) = side.misplaced_token(arc) {
                 self.report(scope, diagnostic);
             }
-            let mut add = |this: &mut Self, _: &[i64], scope: ScopeId| {
+            let mut add = |this: &mut Self, _: &[String], scope: ScopeId| {
                 this.spend(1, scope, arc.place.span)?;
                 let reads = if let Side::Outputs(_) = side { Self::of_output } else { Self::of_marking };
                 let count = match &arc.count {

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::table::{Row, Table};
 use super::{Checked, EntryId, ScopeId};
 use crate::expr::Expr;
 use crate::model::delay::Delay;
@@ -31,7 +32,12 @@ pub enum Value {
     Array {
         first: i64,
         elements: Rc<[Checked<Value>]>,
+        /// That for whose rows it has one element each.
+        table: Option<Rc<Table>>,
     },
+    Row(Row),
+    /// With its column. It is read as a number or as text once its use is known.
+    Cell(Row, usize),
 }
 
 #[derive(Clone, Debug)]
@@ -63,18 +69,22 @@ impl Scalar {
 }
 
 /// Such as `[1]` or `[1,2]`, or nothing for no index.
-pub fn subscripts(indices: &[i64]) -> String {
-    let indices: Vec<String> = indices.iter().map(i64::to_string).collect();
+pub fn subscripts(indices: &[String]) -> String {
     if indices.is_empty() { String::new() } else { format!("[{}]", indices.join(",")) }
 }
 
 impl Value {
+    pub fn list(first: i64, elements: Rc<[Checked<Self>]>) -> Self {
+        Self::Array { first, elements, table: None }
+    }
+
     /// The sound elements of an array, however deep, each with its indices. Anything else is its own one element.
-    pub fn leaves(&self) -> Vec<(Vec<i64>, Self)> {
-        let Self::Array { first, elements } = self else { return vec![(Vec::new(), self.clone())] };
+    pub fn leaves(&self) -> Vec<(Vec<String>, Self)> {
+        let Self::Array { first, elements, table } = self else { return vec![(Vec::new(), self.clone())] };
         let sound = (*first..).zip(elements.iter()).filter_map(|(index, own)| Some((index, own.as_ref().ok()?)));
         let below = |(index, own): (i64, &Self)| {
-            own.leaves().into_iter().map(move |(rest, leaf)| ([&[index], &rest[..]].concat(), leaf))
+            let index = table.as_ref().map_or_else(|| index.to_string(), |table| table.row(index as usize).subscript());
+            own.leaves().into_iter().map(move |(rest, leaf)| ([vec![index.clone()], rest].concat(), leaf))
         };
         sound.flat_map(below).collect()
     }
@@ -97,7 +107,10 @@ impl Value {
             Self::Instance(_) => "an instance",
             Self::Module(_) => "a module",
             Self::Function(_) => "a `let` with arguments",
+            Self::Row(_) => "a row of a table",
+            Self::Cell(..) => "a cell of a table",
             Self::Array { elements, .. } => match elements.first() {
+                Some(Ok(Self::Row(_))) => "a table",
                 None | Some(Ok(Self::Scalar(Scalar { measured: false, .. }) | Self::Delay(_))) => "a list",
                 _ => "an array",
             },

@@ -54,7 +54,7 @@ pub fn mentions<'a>(expr: &'a Expr, variables: &[&'a str], steps: &mut usize) ->
                         Argument::Labelled(_, value) => parts.push(value),
                         Argument::Binder(binder) => {
                             variables.push(&binder.variable.text);
-                            parts.extend([&binder.from, &binder.to]);
+                            parts.extend(binder.parts());
                         }
                     }
                 }
@@ -95,6 +95,13 @@ impl<'c, 'a> Writer<'c, 'a> {
     /// The same, but a distribution that is only named is written out, unless a library names it.
     pub fn delay(&mut self, mut expr: &'a Expr, mut scope: ScopeId) -> String {
         for _ in 0..MOST_STEPS {
+            // Of a choice between distributions, only the one that is taken is of interest.
+            if let ExprKind::If { condition, then, otherwise } = &expr.kind
+                && let Some(&holds) = self.checker.decided.get(&(scope, condition.span)).filter(|_| self.kept.is_none())
+            {
+                expr = if holds { then } else { otherwise };
+                continue;
+            }
             let ExprKind::Path(path) = &expr.kind else { break };
             let Some(id) = path.plain().and_then(|name| self.checker.find(&name.text, scope)) else { break };
             let entry = &self.checker.entries[id];
@@ -127,6 +134,9 @@ impl<'c, 'a> Writer<'c, 'a> {
     }
 
     fn path(&mut self, mention: &Mention<'a>, scope: ScopeId) -> String {
+        if let Some(cell) = self.cell(mention, scope) {
+            return cell;
+        }
         let mut segments = Vec::new();
         for segment in &mention.path.segments {
             let index = segment.indices.first().filter(|_| segment.indices.len() == 1);
@@ -157,6 +167,19 @@ impl<'c, 'a> Writer<'c, 'a> {
             segments.push(text);
         }
         segments.join(".")
+    }
+
+    /// What `row.mttr` holds.
+    fn cell(&self, mention: &Mention, scope: ScopeId) -> Option<String> {
+        let id = self.checker.find(mention.name()?, scope).filter(|&id| self.kept != Some(id))?;
+        let State::Known(Ok(Value::Row(row))) = &self.checker.entries[id].state else { return None };
+        let heading = match (&mention.path.segments[..], &mention.path.segments[0].indices[..]) {
+            ([_, field], []) => &field.name.text,
+            ([_], [Expr { kind: ExprKind::Text(heading), .. }]) => heading,
+            ([_], []) => return Some(row.subscript()),
+            _ => return None,
+        };
+        row.shown(heading)
     }
 
     fn argument(&mut self, value: &'a Expr, written_in: ScopeId, mention: &Mention) -> String {
