@@ -1,6 +1,6 @@
 //! `spn fit --data`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde::Serialize;
@@ -8,9 +8,9 @@ use serde::Serialize;
 use super::files::{protect, write_as};
 use super::flags::Style;
 use super::{Exit, Outcome, console};
-use crate::compile::Error;
+use crate::compile::{Error, Source};
 use crate::data::unit::Unit;
-use crate::data::{self, lifetimes};
+use crate::data::{self, Columns, Contents, Order, lifetimes};
 use crate::diagnostic::counted;
 use crate::disk::Disk;
 use crate::dist::lifetimes::{FAMILIES, Fitted, Lifetimes, Parameter};
@@ -20,7 +20,8 @@ use crate::report::data::FORMAT;
 use crate::report::plot::{self, Chart, Line};
 use crate::report::table;
 use crate::solve::Point;
-use crate::source::read_text;
+use crate::source::read_bytes;
+use crate::syntax::given::Given;
 
 /// The most times at which the fits are listed beside the data, and drawn.
 const MOST_ROWS: usize = 10;
@@ -40,6 +41,33 @@ pub struct DataFlags {
     /// The column that marks the lives that had
     #[arg(long, value_name = "COLUMN", requires = "data", conflicts_with = "censored")]
     failed: Option<String>,
+    /// The column that says how many lives each row stands for
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    count: Option<String>,
+    /// The column of the ages from which the lives were watched
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    entered: Option<String>,
+    /// In place of `--time`: the column of the ages at which they were last seen working
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    from: Option<String>,
+    /// With `--from`: the column of the ages at which they were found failed
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    to: Option<String>,
+    /// In place of `--time`: the column of the dates on which they started; the unit is then days by default
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    start: Option<String>,
+    /// With `--start`: the column of the dates on which they ended, or were last seen
+    #[arg(long, value_name = "COLUMN", requires = "data")]
+    end: Option<String>,
+    /// The order of day and month, if the dates can be read in two ways
+    #[arg(long, value_name = "ORDER", requires = "start", value_parser = ["dmy", "mdy"])]
+    dates: Option<String>,
+    /// Read only the rows for which this holds, such as 'row.tag == "P-101"'
+    #[arg(long = "where", value_name = "CONDITION", requires = "data")]
+    condition: Option<String>,
+    /// The sheet of a workbook [default: the first]
+    #[arg(long, value_name = "NAME", requires = "data")]
+    sheet: Option<String>,
     /// The decimal mark, if the numbers can be read in two ways
     #[arg(long, value_name = "MARK", requires = "data", value_parser = [".", ","])]
     decimal: Option<String>,
@@ -53,24 +81,56 @@ pub struct DataFlags {
 
 /// Kaplan and Meier's steps, or about so many of them.
 fn some_steps(lives: &Lifetimes, most: usize) -> Vec<(f64, [f64; 2])> {
-    let steps = lives.kaplan_meier();
+    let steps = lives.product_limit();
     steps.iter().step_by(steps.len().div_ceil(most)).copied().collect()
 }
 
 impl DataFlags {
+    fn columns(&self) -> Result<Columns<'_>, Error> {
+        let Self { time, from, to, start, end, censored, failed, count, entered, .. } = self;
+        let [time, from, to, start, end, censored, failed, count, entered] =
+            [time, from, to, start, end, censored, failed, count, entered].map(Option::as_deref);
+        let columns = Columns { time, from, to, start, end, censored, failed, count, entered };
+        columns.conflict().map_or(Ok(columns), |why| Err(Error::usage(why.replace(" `", " `--"))))
+    }
+
+    /// The numbers of the rows that a condition picks. The compiler reads it, as it would in a model.
+    fn rows_where(&self, condition: &str, path: &Path, unit: Option<&Unit>) -> Result<Vec<u64>, Error> {
+        let texts = [
+            ("file", Some(path.to_string_lossy().into_owned())),
+            ("sheet", self.sheet.clone()),
+            ("decimal", self.decimal.clone()),
+        ];
+        let given: Vec<(String, Given)> =
+            texts.into_iter().filter_map(|(name, text)| Some((name.into(), Given::Text(text?)))).collect();
+        let params = given.iter().map(|(name, _)| format!("param {name} = \"\";\n"));
+        let head: String = params.chain(unit.map(|unit| format!("unit {};\n", unit.name))).collect();
+        let arguments: String = given.iter().map(|(name, _)| format!("{name}: {name}, ")).collect();
+        let mut source = Source::new("--where", format!("{head}let rows = table({arguments}where: {condition});\n"));
+        source.values = given;
+        let net = source.compile()?;
+        console::show(&net.warnings, &net.sources);
+        Ok(net.model.outline.tables.iter().take(1).flat_map(|table| &table.rows).map(|(line, _)| *line).collect())
+    }
+
     pub fn run(&self, format: Style) -> Outcome {
         let path = self.data.clone().unwrap_or_default();
         protect(Inputs::of([&path]), &self.plot)?;
-        let contents =
-            read_text(&Disk, &path).map_err(|why| Error::usage(format!("cannot read `{}`: {why}", path.display())))?;
-        let beside = self.censored.as_deref().or(self.failed.as_deref());
+        let contents = read_bytes(&Disk, &path).and_then(|bytes| Contents::of(&bytes, self.sheet.as_deref()));
+        let contents = contents.map_err(|why| Error::usage(format!("cannot read `{}`: {why}", path.display())))?;
+        let unit = self.unit.or(self.start.as_ref().and(Unit::named("d")));
+        if unit != self.unit {
+            console::tell("note: the times are in days; `--unit` names another unit");
+        }
+        let only = self.condition.as_ref().map(|condition| self.rows_where(condition, &path, unit)).transpose()?;
         let decimal = self.decimal.as_ref().and_then(|mark| mark.chars().next());
         let request = data::Request {
-            column: self.time.as_deref(),
-            beside,
+            columns: self.columns()?,
+            only: only.as_deref(),
             decimal,
-            column_unit: self.unit,
-            model_unit: self.unit,
+            date_order: self.dates.as_deref().and_then(Order::named),
+            column_unit: unit,
+            model_unit: unit,
         };
         // The reader's hints name the arguments of a model, which are flags here.
         let tell = |level: &str, problem: data::Problem| {
@@ -82,12 +142,13 @@ impl DataFlags {
             let hint = hint
                 .replace("unit: ", "--unit ")
                 .replace("`unit h;`", "`--unit h`")
-                .replace("as `censored`", "with `--censored`")
-                .replace("as `failed`", "with `--failed`");
+                .replace("dates: ", "--dates ")
+                .replace("for `censored`", "for `--censored`")
+                .replace(" as `", " with `--");
             console::tell(&format!("{level} `{}`: {}\n  help: {hint}", path.display(), problem.cause));
         };
         let lives = data::read(&contents, request).and_then(|mut observed| {
-            let lives = lifetimes(&mut observed, beside.map(|_| self.failed.is_some()));
+            let lives = lifetimes(&mut observed, &request);
             observed.warnings.into_iter().for_each(|warning| tell("warning: in", warning));
             lives
         });
@@ -130,7 +191,11 @@ fn text(lives: &Lifetimes, fits: &[Fitted]) -> String {
         }
     }
     let mut shares = vec![
-        ["failed by", "Kaplan–Meier"].into_iter().chain(fits.iter().map(|fit| fit.family)).map(String::from).collect(),
+        ["failed by", if lives.has_intervals() { "Turnbull" } else { "Kaplan–Meier" }]
+            .into_iter()
+            .chain(fits.iter().map(|fit| fit.family))
+            .map(String::from)
+            .collect(),
     ];
     for (time, [_, share]) in some_steps(lives, MOST_ROWS) {
         let fitted = fits.iter().map(|fit| fit.dist.cdf(time));
@@ -180,7 +245,7 @@ fn data<'a>(lives: &Lifetimes, fits: &'a [Fitted]) -> Report<'a> {
         log_likelihood: fit.log_likelihood,
         aic: fit.aic(),
     };
-    let steps = lives.kaplan_meier().into_iter().map(|(t, [_, failed])| Step { t, failed });
+    let steps = lives.product_limit().into_iter().map(|(t, [_, failed])| Step { t, failed });
     let [count, failures] = lives.counts();
     Report {
         format: FORMAT,
@@ -192,7 +257,9 @@ fn data<'a>(lives: &Lifetimes, fits: &'a [Fitted]) -> Report<'a> {
 }
 
 fn chart(lives: &Lifetimes, fits: &[Fitted]) -> Chart {
-    let middle = |(time, [before, after]): (f64, [f64; 2])| (time, before.midpoint(after));
+    let middle = |(time, [before, after]): (f64, [f64; 2])| {
+        (time, if lives.has_intervals() { after } else { before.midpoint(after) })
+    };
     let observed: Vec<(f64, f64)> = some_steps(lives, MOST_DOTS).into_iter().map(middle).collect();
     let line = |name: &str, value: &dyn Fn(f64, f64) -> f64| {
         let point = |&(time, share): &(f64, f64)| (share, Point { time: None, value: value(time, share), error: None });
@@ -201,7 +268,10 @@ fn chart(lives: &Lifetimes, fits: &[Fitted]) -> Chart {
     let fitted = fits.iter().map(|fit| line(fit.family, &|time, _| fit.dist.cdf(time)));
     Chart {
         title: "Each fit's probability of failure; a good one follows the data".into(),
-        x_label: "plotting position: the middle of each Kaplan–Meier step".into(),
+        x_label: match lives.has_intervals() {
+            true => "plotting position: Turnbull's estimate at the end of each interval".into(),
+            false => "plotting position: the middle of each Kaplan–Meier step".into(),
+        },
         lines: [line("the data", &|_, share| share)].into_iter().chain(fitted).collect(),
         dots: true,
         is_tail: false,
