@@ -7,6 +7,7 @@ pub mod fingerprint;
 mod joins;
 pub mod mesh;
 mod schedules;
+mod speeds;
 pub mod structure;
 pub mod subnets;
 pub mod symmetry;

@@ -3,13 +3,36 @@
 use super::subnets::{Piece, Renumbering};
 use crate::dist::Dist;
 use crate::expr::Expr;
-use crate::model::{Memory, Model, Transition};
+use crate::model::{Memory, Model, PlaceId, Transition};
 use crate::numeric::graph::connected;
 
 /// A schedule repeats itself or ends within this many firings.
 const MAX_FIRINGS: usize = 1_000;
 /// The copies have at most this many transitions in all.
 const MAX_COPIED: usize = 50_000;
+
+/// The one history of a schedule.
+pub struct Timetable {
+    pub places: Vec<PlaceId>,
+    /// Each marking of those places, with how long it lasts.
+    stays: Vec<(Vec<u32>, f64)>,
+    /// That which comes again after the last.
+    again: usize,
+}
+
+impl Timetable {
+    pub fn steps(&self) -> impl Iterator<Item = &(Vec<u32>, f64)> {
+        self.stays.iter().chain(self.stays[self.again..].iter().cycle())
+    }
+}
+
+impl Transition {
+    fn is_timer(&self) -> bool {
+        self.delay.as_ref().is_some_and(|delay| delay.may_be_fixed())
+            && (self.servers.is_none() && self.speed.is_none() && self.handling.is_none())
+            && self.memory != Memory::Resample
+    }
+}
 
 impl Model {
     /// Sets of transitions that nothing else bears on, each with the places that only they change.
@@ -37,36 +60,38 @@ impl Model {
         connected(first + self.transitions.len(), arcs).into_iter().filter_map(subnet).collect()
     }
 
-    /// Whether a closed subnet has but one history, with one fixed delay running at a time.
-    fn is_schedule(&self, piece: &Piece) -> bool {
-        let Some(net) = piece.net(self) else { return false };
-        let (mut tokens, mut seen) = (net.initial_tokens(), hashbrown::HashSet::new());
-        while seen.len() < MAX_FIRINGS && seen.insert(tokens.clone()) {
+    /// That of a closed subnet, if it has but one history, with one fixed delay running at a time.
+    fn timetable_of(&self, piece: &Piece) -> Option<Timetable> {
+        let net = piece.net(self)?;
+        let (mut tokens, mut seen, mut stays) = (net.initial_tokens(), hashbrown::HashMap::new(), Vec::new());
+        while stays.len() < MAX_FIRINGS {
+            if let Some(again) = seen.insert(tokens.clone(), stays.len()) {
+                return Some(Timetable { places: piece.places.clone(), stays, again });
+            }
             let mut enabled =
                 net.transitions.iter().filter(|transition| transition.is_enabled(&tokens).unwrap_or(true));
-            let Some(next) = enabled.next() else { return true };
-            let is_fixed =
-                enabled.next().is_none() && matches!(next.dist(&tokens), Ok(Dist::Fixed(delay)) if delay > 0.0);
-            if !is_fixed
-                || !next.is_enabled(&tokens).unwrap_or(false)
-                || next.fire(&tokens.clone(), &mut tokens).is_err()
-            {
-                return false;
-            }
+            let Some(next) = enabled.next() else {
+                stays.push((tokens.clone(), f64::INFINITY));
+                continue;
+            };
+            let Ok(Dist::Fixed(delay)) = next.dist(&tokens) else { return None };
+            (delay > 0.0 && enabled.next().is_none() && next.is_enabled(&tokens).ok()?).then_some(())?;
+            stays.push((tokens.clone(), delay));
+            next.fire(&tokens.clone(), &mut tokens).ok()?;
         }
-        seen.len() < MAX_FIRINGS
+        None
+    }
+
+    pub(super) fn timetables(&self) -> Vec<Timetable> {
+        let pieces = self.closed_subnets(|transition| transition.is_timer() && transition.aged == 0.0);
+        pieces.iter().filter_map(|piece| self.timetable_of(piece)).collect()
     }
 
     /// The net in which no two parts read the same schedule. The first keeps the original, which the rewards read too.
     /// `None` if there is no such schedule.
     pub fn with_schedules_copied(&self) -> Option<Self> {
-        let is_timer = |transition: &Transition| {
-            transition.delay.as_ref().is_some_and(|delay| delay.may_be_fixed())
-                && transition.servers.is_none()
-                && transition.memory != Memory::Resample
-        };
-        let mut schedules = self.closed_subnets(is_timer);
-        schedules.retain(|piece| self.is_schedule(piece));
+        let mut schedules = self.closed_subnets(Transition::is_timer);
+        schedules.retain(|piece| self.timetable_of(piece).is_some());
         (!schedules.is_empty()).then_some(())?;
         let mut rest = self.clone();
         for &id in schedules.iter().flat_map(|schedule| &schedule.transitions) {

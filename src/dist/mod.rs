@@ -8,6 +8,7 @@ pub mod fit;
 mod hazard;
 mod key;
 pub mod lifetimes;
+mod pace;
 mod phase_type;
 mod pieces;
 mod ranges;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 pub use density::Density;
 pub use empirical::Empirical;
 pub use hazard::Hazard;
+pub use pace::Stage;
 pub use phase_type::{PhaseType, Transfer};
 pub use pieces::Misfit;
 

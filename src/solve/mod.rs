@@ -26,7 +26,7 @@ pub use crate::control::{Monitor, Progress, Stats, Stop, Unlimited};
 pub use crate::options::{Method, Options};
 
 use crate::engines::Roster;
-use crate::model::{Fault, Measure, Model, QuantityId};
+use crate::model::{Fault, Measure, Model, Quantity, QuantityId, QuantityKind};
 use centre::{centred, with_variances_split};
 
 /// What the planner is asked. Measures, their rough means and engines' subproblems all go this one way.
@@ -67,7 +67,15 @@ pub fn solve(
 /// A plain net for some quantities of a high-level one. The simulator is left the net as it was written.
 fn unfolded(model: &Model, quantities: impl Iterator<Item = QuantityId>, options: &Options) -> Option<Model> {
     (options.method != Method::Simulate && model.high_level().is_some()).then_some(())?;
-    model.unfolded(&quantities.flat_map(|id| model.rewards_of(model.quantities[id])).collect::<Vec<_>>())
+    let quantities: Vec<Quantity> = quantities.map(|id| model.quantities[id]).collect();
+    let last = options.report_times(model.horizon).and_then(|times| times.last().copied());
+    let until = quantities.iter().map(|quantity| match quantity.kind {
+        QuantityKind::At(_, time) => time,
+        kind => last.filter(|_| !kind.is_timeless()).unwrap_or(f64::INFINITY),
+    });
+    let resolved = model.with_speeds_resolved(until.fold(0.0, f64::max));
+    let wanted: Vec<_> = quantities.iter().flat_map(|&quantity| model.rewards_of(quantity)).collect();
+    resolved.as_ref().unwrap_or(model).unfolded(&wanted)
 }
 
 fn results(request: &Request) -> Result<Results, Fault> {

@@ -34,7 +34,7 @@ fn add_arc(arcs: &mut Vec<Arc>, place: PlaceId, count: Formula) {
 }
 
 impl Transition {
-    fn also_when(&mut self, condition: Expr) {
+    pub(super) fn also_when(&mut self, condition: Expr) {
         let earlier =
             self.guard.take().map(|guard| guard.map(|own| Expr::binary(Binary::And, condition.clone(), own.clone())));
         self.guard = Some(earlier.unwrap_or(Formula { expr: condition, span: self.span }));
