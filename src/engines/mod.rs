@@ -21,6 +21,7 @@ use std::ops::Range;
 pub use problem::{Planning, Problem, Share, Solution, Spent};
 pub use query::Query;
 pub use roster::{EngineId, Roster};
+pub use sample::{Batches, Coupled};
 
 use crate::control::estimate::Estimate;
 use crate::control::{Allowed, Failure, Monitor, Stats};

@@ -46,6 +46,7 @@ use crate::options::{Method, Options, farm::Farm};
 use campaign::Campaign;
 use diagnostics::Verdict;
 pub use events::Events;
+pub use events::coupling::{Batches, Coupled};
 use goal::{Goal, SCORED};
 use net::{Net, Pace, Paces};
 use setup::Setup;

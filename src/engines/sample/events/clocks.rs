@@ -71,6 +71,7 @@ impl History<'_> {
 
     #[inline(always)]
     fn note_immediate(&mut self, id: TransitionId, is_enabled: bool) {
+        let is_enabled = is_enabled && !self.is_barred(id);
         match std::mem::replace(&mut self.is_immediate[id], is_enabled) {
             false if is_enabled => self.immediates.push(id),
             true if !is_enabled => self.immediates.retain(|&other| other != id),
@@ -206,7 +207,9 @@ impl History<'_> {
         let (age, started, is_new) = (own.age, own.started, own.length.is_none());
         if is_new || rule.redraws || matches!(rule.timing, Timing::Thinned(..)) {
             self.bind(id, Some(seat));
+            self.draw_for(Some(id));
             let (length, is_fixed) = match &rule.timing {
+                _ if self.is_barred(id) => (f64::INFINITY, false),
                 Timing::Drawn(source) => {
                     // A token's age is read as it was when the clock started.
                     self.world.now = started;

@@ -2,6 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 
+use super::coupling::Streams;
 use super::heap::Entry;
 use super::histogram::Histogram;
 use super::levels::Crossing;
@@ -42,6 +43,7 @@ pub struct History<'p> {
     /// Is told the bytes that may soon be needed.
     check: &'p dyn Fn(usize) -> Result<(), Stop>,
     pub world: World<'p>,
+    pub streams: Option<Streams>,
     pub lines: Vec<Line>,
     pub pairings: Vec<Pairing>,
     pub events: EventQueue,
@@ -87,6 +89,7 @@ impl<'p> History<'p> {
             lines: rules.iter().map(|rule| Line::new(rule.policy)).collect(),
             pairings: rules.iter().map(|_| Pairing::default()).collect(),
             events: EventQueue::new(rules.len()),
+            streams: None,
             crossing: None,
             immediates: Vec::new(),
             is_immediate: vec![false; rules.len()],
@@ -120,6 +123,7 @@ impl<'p> History<'p> {
         world.stores.iter_mut().for_each(Store::clear);
         (world.now, world.random) = (Time::default(), Random::seed_from_u64(seed));
         world.work += 4 + 2 * program.rules.len() as u64;
+        self.streams.iter_mut().for_each(|streams| streams.restart(seed));
         self.events.clear();
         self.immediates.clear();
         self.is_immediate.fill(false);
@@ -191,6 +195,7 @@ impl<'p> History<'p> {
                     self.earned[variable] += length * self.rate(variable)?;
                     continue;
                 }
+                self.draw_for(None);
                 let share: f64 = self.world.random.random();
                 for share in [share, 1.0 - share] {
                     self.world.now = start.plus(length * share);
@@ -256,6 +261,7 @@ impl<'p> History<'p> {
             Ok(times as f64 * self.world.up_to(&program.rules[id].weight, f64::INFINITY)?)
         };
         program.model.choose_by(&due, weight, &mut choices)?;
+        self.draw_for(choices.first().map(|&(first, _)| first));
         let mut left: f64 = if choices.len() > 1 { self.world.random.random() } else { 0.0 };
         let is_chosen = |(_, share): &&(TransitionId, f64)| {
             left -= share;
@@ -332,6 +338,7 @@ impl<'p> History<'p> {
             return Err(endless(program.model, id).into());
         }
         self.bind(id, seat);
+        self.draw_for(Some(id));
         self.world.occasions += 1;
         self.observe(rule)?;
         let set = |(level, value): &(usize, Value)| Ok((*level, self.world.finite(value)?));

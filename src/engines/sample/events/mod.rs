@@ -6,6 +6,7 @@
 
 mod clocks;
 mod controls;
+pub mod coupling;
 mod envelope;
 mod estimates;
 mod heap;
@@ -81,13 +82,21 @@ impl Engine for Events {
             Query::MeanTime(_) => Goal::FirstHit,
             _ => Goal::Times(problem.report_times),
         };
+        let id = if options.method == Method::Simulate { EngineId::Simulate } else { EngineId::Sample };
+        Ok(Terms::of(id).offer(problem, Sampler::new(program, &problem.observed, goal, options)))
+    }
+}
+
+impl<'m> Sampler<'m> {
+    fn new(program: Program<'m>, observed: &Observables, goal: Goal<'m>, options: &Options) -> Self {
         // A bin is a tenth of the tolerance wide. Over time there are many histograms, and they are coarser.
-        let bins = if problem.times().is_some() { 4.0 } else { 10.0 } / options.tolerance_if_sampled();
-        let sampler = Sampler {
-            gave_up: (problem.times().is_none() && program.has_heavy_tail())
+        let is_over_time = matches!(goal, Goal::Times(_));
+        let bins = if is_over_time { 4.0 } else { 10.0 } / options.tolerance_if_sampled();
+        Self {
+            gave_up: (!is_over_time && program.has_heavy_tail())
                 .then(|| "a distribution has no finite variance, so no sample of the long run can be trusted".into()),
             program,
-            observed: problem.observed.clone(),
+            observed: observed.clone(),
             goal,
             bits: (bins.log2().ceil() as u32).clamp(6, 14),
             seed: mix(options.seed),
@@ -102,9 +111,7 @@ impl Engine for Events {
             stats: Stats::default(),
             work: 0,
             last_history: 0.0,
-        };
-        let id = if options.method == Method::Simulate { EngineId::Simulate } else { EngineId::Sample };
-        Ok(Terms::of(id).offer(problem, sampler))
+        }
     }
 }
 
@@ -142,6 +149,7 @@ impl Sampler<'_> {
             controls: self.controls.as_ref(),
             bits: self.bits,
             seed: self.seed,
+            barred: None,
         }
     }
 

@@ -4,12 +4,13 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use super::controls::{Controls, Martingales};
+use super::coupling::Streams;
 use super::histogram::Histogram;
 use super::history::{Activity, History};
 use super::program::Program;
 use crate::control::{Failure, Stop};
 use crate::engines::sample::sums::{PowerSums, Sums};
-use crate::model::Observables;
+use crate::model::{Observables, TransitionId};
 use crate::numeric::mix;
 
 /// A round has this many batches. The histograms of a long run keep that many groups apart, and those over time one round's.
@@ -57,6 +58,8 @@ pub struct Surveyor<'a> {
     /// The resolution of the histograms.
     pub bits: u32,
     pub seed: u64,
+    /// With common random numbers, the transitions that never fire.
+    pub barred: Option<&'a [TransitionId]>,
 }
 
 impl Survey {
@@ -107,6 +110,7 @@ impl Surveyor<'_> {
             check(0)?;
             let (mut history, mut survey) = (History::new(self.program, check), self.empty(1));
             history.world.martingales = self.controls.map(Martingales::new);
+            history.streams = self.barred.map(|barred| Streams::new(self.program.rules.len(), barred));
             for number in numbers.clone().skip(batch).step_by(BATCHES as usize) {
                 self.follow(&mut history, mix(self.seed ^ mix(number)), &mut survey)
                     .map_err(|own| history.locate(own))?;
@@ -167,6 +171,7 @@ impl Surveyor<'_> {
 
     fn long_run(&self, history: &mut History, seed: u64, unit: f64, survey: &mut Survey) -> Result<(), Failure> {
         history.restart(seed)?;
+        history.draw_for(None);
         // A random start keeps a periodic net from lining up with the windows.
         let start = unit * (0.5 + 0.25 * history.world.random.random::<f64>());
         history.advance(start, u64::MAX)?;
