@@ -81,6 +81,7 @@ impl<'a> Checker<'a> {
                 (Value::Delay(_), Value::Delay(_))
                 | (Value::Instance(_), Value::Instance(_))
                 | (Value::Text(_), Value::Text(_)) => {}
+                (first, other) if first.is_transitions() && other.is_transitions() => {}
                 (Value::Array { .. }, Value::Array { .. }) => self.spend(size(value), scope, own.span)?,
                 (Value::Scalar(first), Value::Scalar(scalar))
                     if (first.ty == Type::Bool) == (scalar.ty == Type::Bool) =>

@@ -11,6 +11,7 @@ mod delay;
 mod draws;
 mod empirical;
 mod expression;
+mod failures;
 mod files;
 mod fitted;
 mod history;
@@ -81,6 +82,8 @@ pub struct Overrides {
     pub params: Vec<Override>,
     /// For each transition named, its number of phases.
     pub phases: Vec<Override>,
+    /// If there are any, they take the place of the model's measures, and are called by their text.
+    pub measures: Vec<Override>,
     /// Gives every uncertain parameter a drawn value.
     pub draw: Option<Draw>,
 }

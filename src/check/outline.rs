@@ -37,6 +37,19 @@ impl<'a> Checker<'a> {
             }
         }
         self.note_instances(top, top, &mut outline);
+        for entry in &self.entries {
+            if let (Definition::Level(tree::Level { rate: Some(rate), .. }), State::Known(Ok(value))) =
+                (entry.definition, &entry.state)
+            {
+                let levels = value
+                    .leaves()
+                    .into_iter()
+                    .filter_map(|(_, own)| if let Value::Level(id) = own { Some(id) } else { None });
+                let levels = levels.filter(|&id| id < self.model.levels.len());
+                outline.level_rates.extend(levels.map(|id| (id, Writer::new(self, None).text(rate, entry.scope))));
+            }
+        }
+        outline.parts = self.parts(top);
         outline.tables = self.tables.iter().map(|table| table.listing()).collect();
         for &id in &self.scopes[top].order {
             let name = self.entries[id].name.text.clone();
@@ -75,7 +88,7 @@ impl<'a> Checker<'a> {
         given.map_or(default, |given| &given.value)
     }
 
-    fn known(&self, id: EntryId) -> Option<&Value> {
+    pub(super) fn known(&self, id: EntryId) -> Option<&Value> {
         if let State::Known(Ok(value)) = &self.entries[id].state { Some(value) } else { None }
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::failures::STATED;
 use super::scope::{Definition, State};
 use super::{Checker, ScopeId};
 use crate::diagnostic::{Code, Diagnostic};
@@ -32,6 +33,9 @@ impl Checker<'_> {
                 }
                 Definition::Param(_) | Definition::Argument(..) => {
                     ("parameter", "setting it changes nothing; use it or delete it")
+                }
+                Definition::Let(_) if entry.name.text == STATED && self.stated_failures(entry.scope).is_some() => {
+                    continue;
                 }
                 Definition::Let(_) => ("definition", "use it or delete it"),
                 Definition::Place(_) => ("place", "no arc and no expression names it; connect it or delete it"),

@@ -89,6 +89,14 @@ impl Value {
         sound.flat_map(below).collect()
     }
 
+    /// Whether it is a transition, or an array of them.
+    pub fn is_transitions(&self) -> bool {
+        match self {
+            Self::Array { elements, .. } => elements.iter().flatten().take(1).all(Self::is_transitions),
+            other => matches!(other, Self::Transition(_)),
+        }
+    }
+
     pub fn describe(&self) -> &'static str {
         match self {
             Self::Scalar(Scalar { measured: true, .. }) => "a measure",

@@ -14,11 +14,21 @@ pub struct Outline {
     /// Those at the top level, and those inside the first of each array of instances.
     pub instances: Vec<Instances>,
     pub conditions: Vec<Condition>,
+    /// The text of each level's rate.
+    pub level_rates: HashMap<super::levels::LevelId, String>,
     /// What was written for each `param`, in the model or in its place.
     pub params: HashMap<String, ParamText>,
     /// The horizon, if it is written as a number and a unit.
     pub horizon: Option<String>,
     pub tables: Vec<Listing>,
+    pub parts: Vec<Part>,
+}
+
+/// An instance that can fail, or one transition by which something does.
+#[derive(Clone, Debug)]
+pub struct Part {
+    pub name: String,
+    pub failures: Vec<TransitionId>,
 }
 
 /// What a call of `table` has read.
