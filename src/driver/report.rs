@@ -31,7 +31,7 @@ impl Subject<'_> {
         let swept = runner.zip(sweep.as_ref());
         let (sweep_exit, problems) =
             swept.map_or((Exit::Success, Vec::new()), |(runner, sweep)| runner.problems(sweep));
-        let importance = Importance::find(net, options, &session.budget_of(RANKING_SECONDS))?;
+        let importance = Importance::find(net, &results, options, &session.budget_of(RANKING_SECONDS))?;
         let has_elasticities = results.converged() && options.seeks_tolerance();
         let page = Page {
             net,
@@ -45,7 +45,7 @@ impl Subject<'_> {
             sweep: sweep.as_ref(),
             best: swept.and_then(|(runner, sweep)| runner.best(sweep)),
             sweep_is_whole: sweep_exit == Exit::Success,
-            rankings: importance.rankings,
+            importance,
             sensitivity: has_elasticities.then(|| self.sensitivity(&results, &session.budget_of(RANKING_SECONDS))),
         };
         let exit = if sweep_exit == Exit::Success && !results.converged() { Exit::Inexact } else { sweep_exit };

@@ -150,6 +150,10 @@ impl Series {
         self.id == Some(EngineId::Sample)
     }
 
+    pub(crate) fn is_from_histories(&self) -> bool {
+        matches!(self.id, Some(EngineId::Sample | EngineId::Simulate))
+    }
+
     pub fn is_timeless(&self) -> bool {
         self.points.iter().all(|point| point.time.is_none())
     }

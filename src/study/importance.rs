@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use super::improvement::{self, Improvements};
 use crate::analysis::subnets::Piece;
 use crate::compile::{Error, Net};
 use crate::control::Failure;
@@ -14,7 +15,7 @@ use crate::model::{Measure, Model, Observables, Quantity, QuantityKind, RewardVa
 use crate::numeric::short;
 use crate::report::{data::point_json, table};
 use crate::solve::Subproblems;
-use crate::solve::{Monitor, Options, Point, Progress};
+use crate::solve::{Monitor, Options, Point, Progress, Results};
 
 /// The most parts that a table shows, and the most names that one part is called by.
 pub const MOST_ROWS: usize = 20;
@@ -24,9 +25,13 @@ const KEYS: [&str; 4] = ["failed", "birnbaum", "fussell_vesely", "risk_achieveme
 
 pub struct Importance {
     pub rankings: Vec<Ranking>,
-    /// Why some measures have none.
+    /// For the measures that have no ranking.
+    pub improvements: Vec<Improvements>,
+    /// Why some measures have neither.
     pub notes: Vec<String>,
 }
+
+type Reasons = Vec<(String, &'static str)>;
 
 pub struct Ranking {
     measure: String,
@@ -94,9 +99,7 @@ impl Ranking {
         let names = std::iter::once("part".to_string()).chain(shown.iter().map(|(name, _)| name.clone())).collect();
         let columns: Vec<_> = std::iter::once(names).chain(HEADINGS.iter().enumerate().map(column)).collect();
         let mut text = format!("importance for {}\n{}", self.subject(), table::aligned(&columns));
-        if self.parts.len() > shown.len() {
-            text += &format!("and {} more, which `--format json` lists\n", self.parts.len() - shown.len());
-        }
+        text += &further(self.parts.len(), MOST_ROWS);
         if let Some(sets) = self.cut_sets.as_ref().filter(|sets| !sets.is_empty()) {
             let names =
                 std::iter::once("likeliest minimal cut sets".into()).chain(sets.iter().map(|(set, _)| listed(set)));
@@ -123,18 +126,43 @@ impl Ranking {
     }
 }
 
+/// The line for the parts that a table leaves out.
+pub fn further(count: usize, shown: usize) -> String {
+    if count > shown { format!("and {} more, which `--format json` lists\n", count - shown) } else { String::new() }
+}
+
 pub fn listed(set: &[String]) -> String {
     if set.is_empty() { "none needs to fail".into() } else { set.join(", ") }
 }
 
 impl Importance {
-    /// For each measure that is the probability of a condition, at its last time.
-    pub fn find(net: &Net, options: &Options, monitor: &dyn Monitor) -> Result<Self, Error> {
+    /// For each measure of the `results`, at its last time.
+    pub fn find(net: &Net, results: &Results, options: &Options, monitor: &dyn Monitor) -> Result<Self, Error> {
+        let (rankings, reasons) = Self::rank(net, options, monitor)?;
+        let is_open = |measure: &Measure| {
+            probability(&net.model, measure).is_none() || reasons.iter().any(|(name, _)| *name == measure.name)
+        };
+        let open = net.model.measures.iter().zip(&results.measures).filter(|(measure, _)| is_open(measure));
+        let (improvements, mut notes) = improvement::find(net, open, options, monitor)?;
+        let unranked = reasons.iter().filter(|(name, _)| improvements.iter().all(|own| own.measure != *name));
+        notes.extend(unranked.map(|(name, why)| format!("`{name}` has no ranking, since {why}")));
+        if rankings.is_empty() && improvements.is_empty() && notes.is_empty() {
+            notes.push(
+                "no measure could be ranked by two or more parts; a part fails by a transition with `fail` in its name, or by those \
+                that its module lists, as in `let failures = [Wear, Shock];`"
+                    .into(),
+            );
+        }
+        Ok(Self { rankings, improvements, notes })
+    }
+
+    /// Of the measures that are the probability of a condition. Also gives the names of those that have none, and why.
+    fn rank(net: &Net, options: &Options, monitor: &dyn Monitor) -> Result<(Vec<Ranking>, Reasons), Error> {
         let expansions = Expansions::of(&net.model);
         let model = expansions.first().model();
         let last = options.report_times(model.horizon).unwrap_or_default().last().copied();
         let interrupt = |_| monitor.check(Progress::default(), 0).is_err();
-        let mut found = Self { rankings: Vec::new(), notes: Vec::new() };
+        let (mut rankings, mut reasons) = (Vec::new(), Vec::new());
         let mut ranked = Vec::new();
         let mut candidates: Vec<_> =
             model.measures.iter().filter_map(|own| Some((own, probability(model, own)?))).collect();
@@ -163,7 +191,7 @@ impl Importance {
             let is_exact = model.needs_histories().is_none();
             let why = match is_exact.then(|| importance::importance(&problem, options, monitor)).transpose() {
                 Ok(Some(Some(own))) if own.ranks.len() > 1 => {
-                    found.rankings.push(Ranking::new(model, measure, time, own));
+                    rankings.push(Ranking::new(model, measure, time, own));
                     continue;
                 }
                 Err(Failure::Fault(fault)) => return Err(net.error(*fault)),
@@ -174,26 +202,39 @@ impl Importance {
                     "it does not fall into independent parts that a diagram can join; `--sensitivity` ranks parameters"
                 }
             };
-            found.notes.push(format!("`{}` has no ranking, since {why}", measure.name));
+            reasons.push((measure.name.clone(), why));
         }
-        if ranked.is_empty() {
-            found
-                .notes
-                .push("only `probability`, `reached` and `steady(probability(...))` of a condition are ranked".into());
-        }
-        Ok(found)
+        Ok((rankings, reasons))
     }
 
     pub fn text(&self) -> String {
-        self.rankings.iter().map(|own| format!("\n{}", own.text())).collect()
+        let tables =
+            self.rankings.iter().map(Ranking::text).chain(self.improvements.iter().map(|own| own.text(MOST_ROWS)));
+        tables.map(|table| format!("\n{table}")).collect()
     }
 
     /// Each figure of each part, with a name such as `birnbaum(unavailability, pump)`.
     pub fn rows(&self) -> impl Iterator<Item = (String, Point)> {
-        self.rankings.iter().flat_map(|Ranking { measure, parts, .. }| {
+        let ranks = self.rankings.iter().flat_map(|Ranking { measure, parts, .. }| {
             let figures = parts.iter().flat_map(|(part, figures)| KEYS.iter().zip(figures).map(move |own| (part, own)));
             figures.map(move |(part, (key, point))| (format!("{key}({measure}, {part})"), *point))
-        })
+        });
+        ranks.chain(self.gains().map(|(measure, part, point)| (format!("improvement({measure}, {part})"), point)))
+    }
+
+    /// Each measure, part and improvement. That of a ranking is the part's Fussell–Vesely share of the probability.
+    pub fn gains(&self) -> impl Iterator<Item = (&str, &str, Point)> {
+        let ranked = self.rankings.iter().flat_map(|Ranking { measure, probability: whole, parts, .. }| {
+            parts.iter().map(move |(part, [_, _, share, _])| {
+                let error = share.error.zip(whole.error).map(|(a, b)| a * (whole.value + b) + b * share.value.abs());
+                (&**measure, &**part, Point { value: share.value * whole.value, error, ..*share })
+            })
+        });
+        let others = self
+            .improvements
+            .iter()
+            .flat_map(|own| own.parts.iter().map(|(part, point)| (&*own.measure, &**part, *point)));
+        ranked.chain(others)
     }
 
     pub fn json(&self) -> Value {

@@ -4,6 +4,8 @@ pub mod best;
 pub mod curves;
 pub mod grid;
 pub mod importance;
+pub mod improvement;
+pub mod optimum;
 mod paired;
 pub mod sensitivity;
 pub mod sweep;
