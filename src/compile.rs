@@ -17,6 +17,7 @@ use crate::syntax::{self, given::Given, tree};
 const PARAM: &str = "--set";
 const PHASES: &str = "--phases";
 const VALUE: &str = "params";
+const MEASURE: &str = "optimize";
 /// Enough for the deepest model within the limits. Only what is used of it is ever touched.
 const STACK_BYTES: usize = 512 << 20;
 
@@ -78,6 +79,13 @@ impl Source {
         self
     }
 
+    /// Has an expression solved in place of the model's measures, along with any others that are given so. `role` names it in
+    /// errors.
+    pub(crate) fn measuring(mut self, role: &str, expression: &str) -> Self {
+        self.settings.push((MEASURE, role.into(), expression.into()));
+        self
+    }
+
     /// All that has been set as text, in order.
     pub(crate) fn settings(&self) -> impl Iterator<Item = (&String, &String)> {
         self.settings.iter().map(|(_, name, value)| (name, value))
@@ -102,10 +110,12 @@ impl Source {
             let file = sources.add(&self.path, self.text.clone());
             let files = Files::load(file, &mut sources, loader, &mut diagnostics);
             let params = self.values.iter().map(|(name, value)| given(name, value, &mut sources)).collect();
-            let mut overrides = Overrides { params, phases: Vec::new(), draw: self.draw };
+            let mut overrides = Overrides { params, draw: self.draw, ..Overrides::default() };
             for (kind, name, value) in &self.settings {
                 match setting(kind, name, value, &mut sources) {
-                    Ok(given) => if *kind == PARAM { &mut overrides.params } else { &mut overrides.phases }.push(given),
+                    Ok(given) if *kind == PARAM => overrides.params.push(given),
+                    Ok(given) if *kind == PHASES => overrides.phases.push(given),
+                    Ok(given) => overrides.measures.push(given),
                     Err(errors) => diagnostics.extend(errors),
                 }
             }
@@ -251,7 +261,8 @@ impl Error {
     pub(crate) fn is_usage(&self) -> bool {
         let Cause::Model { diagnostics, sources } = &self.0 else { return true };
         let is_setting = |file: FileId| {
-            file != FileId::default() && [PARAM, PHASES, VALUE].map(Path::new).contains(&&*sources.file(file).path)
+            file != FileId::default()
+                && [PARAM, PHASES, VALUE, MEASURE].map(Path::new).contains(&&*sources.file(file).path)
         };
         diagnostics
             .iter()

@@ -27,6 +27,7 @@ impl<'a> Checker<'a> {
         self.number_nodes(top);
         self.complete(top);
         self.default_measures();
+        self.override_measures(top);
         self.try_unused_definitions(top);
         self.override_phases(top);
         self.fit_phases();

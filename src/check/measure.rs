@@ -206,7 +206,10 @@ impl<'a> Checker<'a> {
                 let want = if form.takes == Subject::Number { Want::Number } else { Want::Condition };
                 let is_instant = matches!(form.gives, Gives::Quantity(QuantityKind::Instant) | Gives::Variance);
                 match self.in_one_history(&value).filter(|_| is_instant) {
-                    Some(own) => Formula { expr: self.require(Value::Scalar(own), span, scope, want)?.expr, span },
+                    Some(own) => {
+                        self.note_spread(&own.expr, span);
+                        Formula { expr: self.require(Value::Scalar(own), span, scope, want)?.expr, span }
+                    }
                     None => {
                         let scalar = self.require(value, span, scope, want)?;
                         let allowed = if is_instant { Variable::is_level } else { |_| false };
@@ -318,6 +321,18 @@ impl<'a> Checker<'a> {
             let reward = self.add_reward(Reward { name: format!("#{name}"), rates, ..Reward::default() });
             let expr = self.add_quantity(QuantityKind::Instant, reward, span).expr;
             self.model.measures.push(Measure { name, doc: String::new(), span, expr });
+        }
+    }
+
+    pub(super) fn override_measures(&mut self, top: ScopeId) {
+        let written =
+            if self.overrides.measures.is_empty() { Vec::new() } else { std::mem::take(&mut self.model.measures) };
+        for given in self.overrides.measures.iter().map(|own| &own.value) {
+            let name = self.sources.text(given.span).trim().to_string();
+            let known = written.iter().find(|own| own.name == name).map(|own| own.expr.clone());
+            if let Ok(expr) = known.map_or_else(|| self.measure(given, top).map(|own| own.expr), Ok) {
+                self.model.measures.push(Measure { name, doc: String::new(), span: given.span, expr });
+            }
         }
     }
 
