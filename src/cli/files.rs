@@ -6,6 +6,7 @@ use super::console;
 use crate::compile::Error;
 use crate::disk::{models_below, write_atomically};
 use crate::driver::outputs::Inputs;
+use crate::report::workbook::{self, Sheet};
 
 /// The endings of the formats that someone may expect of a picture, a page or a table.
 const FORMATS: [&[&str]; 19] = [
@@ -66,6 +67,11 @@ pub fn write_as(path: &Path, format: &str, text: &str) -> Result<(), Error> {
 
 pub fn write(path: &Path, text: &str) -> Result<(), Error> {
     write_atomically(path, text.as_bytes()).map_err(|error| unwritable(path, error))
+}
+
+pub fn write_workbook(path: &Path, sheets: &[Sheet]) -> Result<(), Error> {
+    let bytes = workbook::bytes(sheets).map_err(|why| unwritable(path, why))?;
+    write_atomically(path, &bytes).map_err(|error| unwritable(path, error))
 }
 
 fn unwritable(path: &Path, why: impl std::fmt::Display) -> Error {

@@ -4,18 +4,16 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::files::write_as;
+use super::files::{has_extension, write_as, write_workbook};
 use super::flags::{Format, ModelFlags, SolveFlags};
 use super::{Outcome, console};
 use crate::compile::{Error, Net};
-use crate::driver::memory::peak_memory;
 use crate::driver::remarks::footer;
 use crate::driver::run::{Findings, Studies, Subject};
 use crate::numeric::draws::MOST_DRAWS;
-use crate::report::{data, plot, sketch::sketch, table, units::Units};
+use crate::report::{plot, sketch::sketch, table, units::Units};
 use crate::solve::{Method, Options, Results};
-use crate::study::sensitivity::Sensitivity;
-use crate::study::{importance::Importance, uncertainty, uncertainty::Uncertainty};
+use crate::study::uncertainty;
 
 /// The most measures that are plotted in the terminal.
 const MOST_PLOTS: usize = 12;
@@ -29,6 +27,9 @@ pub struct Run {
     /// How to print the results; the table shows only digits that the error supports
     #[arg(long, value_enum, default_value = "table")]
     format: Format,
+    /// Also write them to this file: a workbook if it is named .xlsx, json if .json, and else csv
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
     /// Solve only this measure; repeat for several
     #[arg(long, value_name = "NAME")]
     measure: Vec<String>,
@@ -41,7 +42,7 @@ pub struct Run {
     /// Also rank the real parameters by each measure's elasticity at the last time
     #[arg(long)]
     sensitivity: bool,
-    /// Also rank the independent parts by their importance at the last time, and list the likeliest cut sets
+    /// Also rank the parts by what each measure would gain if they never failed, and list the likeliest cut sets
     #[arg(long)]
     importance: bool,
     /// Also solve at N draws of the uncertain parameters, and give each measure's mean and percentiles
@@ -57,7 +58,7 @@ pub struct Run {
 impl Run {
     pub fn run(self) -> Outcome {
         let session = self.solve.session(self.format == Format::Table);
-        let mut net = self.model.compile(&self.plot)?;
+        let mut net = self.model.compile(self.plot.iter().chain(&self.output))?;
         net.keep_measures(&self.measure)?;
         self.uncertainty.map(|_| uncertainty::require_parameters(&net.model)).transpose()?;
         let width = console::width().filter(|_| self.format == Format::Table);
@@ -80,6 +81,13 @@ impl Run {
             self.solve.warn_of_crowding(&net);
         }
         self.print(&net, &findings, width)?;
+        match &self.output {
+            Some(path) if has_extension(path, "xlsx") => write_workbook(path, &findings.sheets(&net, &options))?,
+            Some(path) if has_extension(path, "json") => {
+                write_as(path, "json", &format!("{:#}\n", findings.json(&net)))?
+            }
+            path => path.iter().try_for_each(|path| write_as(path, "csv", &findings.csv()))?,
+        }
         if let Some(path) = &self.plot {
             match subject.charts(&findings)? {
                 charts if charts.is_empty() => {
@@ -97,24 +105,11 @@ impl Run {
     }
 
     fn print(&self, net: &Net, findings: &Findings, width: Option<usize>) -> Result<(), Error> {
-        let Findings { results, seconds, opinion, sensitivity, importance, .. } = findings;
+        let Findings { results, seconds, sensitivity, importance, .. } = findings;
         let spread = findings.spread();
         match self.format {
-            Format::Json => {
-                let mut json = data::json(results, &net.model, *seconds);
-                json["stats"]["peak_memory"] = peak_memory().into();
-                opinion.iter().for_each(|opinion| json["verify"] = opinion.json());
-                sensitivity.iter().for_each(|found| json["sensitivity"] = found.json());
-                importance.iter().for_each(|found| json["importance"] = found.json());
-                spread.iter().for_each(|found| json["uncertainty"] = found.json());
-                console::print_json(&json)?;
-            }
-            Format::Csv => {
-                let rows = sensitivity.iter().flat_map(Sensitivity::rows);
-                let rows = rows.map(|(measure, name, point)| (format!("elasticity({measure}, {name})"), point));
-                let rows = rows.chain(importance.iter().flat_map(Importance::rows));
-                console::print(&data::csv(results, rows.chain(spread.into_iter().flat_map(Uncertainty::rows))))?;
-            }
+            Format::Json => console::print_json(&findings.json(net))?,
+            Format::Csv => console::print(&findings.csv())?,
             Format::Table => {
                 print_table(net, results, width, *seconds)?;
                 sensitivity.iter().try_for_each(|found| console::print(&format!("\n{}", found.text())))?;

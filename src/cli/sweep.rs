@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::driver::sweep::{Grid, Runner};
 use clap::Args;
 
-use super::files::{has_extension, write, write_as};
+use super::files::{has_extension, write, write_as, write_workbook};
 use super::flags::{Format, ModelFlags, SolveFlags, assignment};
 use super::{Outcome, console};
 use crate::compile::Error;
@@ -46,7 +46,7 @@ pub struct SweepCommand {
     /// How to write the results [default: a table; in a file, json if it is named .json and else csv]
     #[arg(long, value_enum)]
     format: Option<Format>,
-    /// Write to this file as points finish; if it exists, resume from it
+    /// Write to this file as points finish, as a workbook if it is named .xlsx; if it exists, resume from it
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Replace the output file, in place of resuming from it
@@ -99,7 +99,11 @@ impl SweepCommand {
         };
         let earlier = self.output.iter().filter(|path| !self.fresh && path.is_file()).map(|path| resume(path, &runner));
         let earlier = earlier.collect::<Result<Vec<_>, _>>()?.concat();
+        let workbook = self.output.as_ref().filter(|path| has_extension(path, "xlsx"));
         let mut save = |sweep: &Sweep| {
+            if let Some(path) = workbook {
+                return write_workbook(path, &[sweep.sheet()]);
+            }
             self.output
                 .iter()
                 .filter(|path| path.is_file() || !path.exists())
@@ -108,6 +112,7 @@ impl SweepCommand {
         let sweep = runner.solve(earlier, &mut save)?;
         let ending = if format == Format::Json { "json" } else { "csv" };
         match &self.output {
+            Some(path) if workbook.is_some() => write_workbook(path, &[sweep.sheet()])?,
             Some(path) => write_as(path, ending, &render(&sweep))?,
             None => console::print(&render(&sweep))?,
         }
@@ -125,7 +130,12 @@ impl SweepCommand {
 
 /// The points that a file already holds. Anything in it that resuming would lose is a reason to refuse.
 fn resume(path: &Path, runner: &Runner) -> Result<Vec<Solved>, Error> {
-    let text = std::fs::read_to_string(path).map_err(|error| error.to_string());
+    let text = std::fs::read(path).map_err(|error| error.to_string()).and_then(|bytes| {
+        match bytes.starts_with(b"PK\x03\x04") {
+            true => Sweep::csv_of_workbook(&bytes),
+            false => String::from_utf8(bytes).map_err(|_| "it is no UTF-8 text".into()),
+        }
+    });
     let points = text.and_then(|text| runner.accept(text.trim_start_matches('\u{feff}')));
     points.map_err(|why| {
         Error::usage(format!(

@@ -27,6 +27,7 @@ use summary::Entry;
 pub use table::Row;
 use unit::{HOUR, MINUTE, Unit};
 pub use unread::Meaning;
+pub use workbook::sheet_names;
 
 /// The most rows that one message names, and the most characters that it quotes of a cell.
 const MAX_LISTED: usize = 5;

@@ -17,8 +17,8 @@ impl Row {
     }
 }
 
-pub fn trimmed(cell: &str) -> String {
-    cell.trim_matches(|c: char| c.is_whitespace() || c == '"' || c == '\u{200b}').to_string()
+pub fn is_blank(letter: char) -> bool {
+    letter.is_whitespace() || letter == '\u{200b}'
 }
 
 pub fn same_heading(cell: &str, name: &str) -> bool {
@@ -65,7 +65,8 @@ fn rows(text: &str, delimiter: u8) -> Vec<Row> {
         let start = at + text[at..].bytes().take_while(|&byte| byte == b'\n').count();
         line += text[counted..start].matches('\n').count() as u64;
         counted = start;
-        let cells: Vec<String> = record.iter().map(trimmed).collect();
+        let cells: Vec<String> =
+            record.iter().map(|cell| cell.trim_matches(|c| is_blank(c) || c == '"').to_string()).collect();
         if cells.iter().any(|cell| !cell.is_empty())
             && !(cells[0].starts_with("# ") && cells[1..].iter().all(String::is_empty))
         {

@@ -4,16 +4,19 @@ use std::io::{self, Cursor, Read};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::table::{Row, same_heading, trimmed};
+use super::table::{Row, is_blank, same_heading};
 use crate::diagnostic::join_names;
 
 /// The most bytes that a workbook may unpack to, and the most cells of a sheet, with the empty ones to the left of others.
 const MAX_UNPACKED: u64 = 256 << 20;
 const MAX_CELLS: usize = 4_000_000;
 
+/// How the compound files of Office 97 start.
+const OLD: &[u8] = b"\xd0\xcf\x11\xe0";
+
 /// Whether a file starts as a workbook of any kind does.
 pub fn is_workbook(bytes: &[u8]) -> bool {
-    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0")
+    bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(OLD)
 }
 
 fn damaged(why: impl std::fmt::Display) -> String {
@@ -34,13 +37,21 @@ fn check_size(bytes: &[u8]) -> Result<(), String> {
     Ok(())
 }
 
-/// The rows of the sheet of this name, or else of the first visible sheet that has any.
-pub fn rows(bytes: &[u8], sheet: Option<&str>) -> Result<Vec<Row>, String> {
-    if !bytes.starts_with(b"PK") {
+fn open(bytes: &[u8]) -> Result<Xlsx<Cursor<&[u8]>>, String> {
+    if bytes.starts_with(OLD) {
         return Err("it is an old .xls workbook, or has a password; save it as .xlsx or CSV with none".into());
     }
     check_size(bytes)?;
-    let mut book = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
+    Xlsx::new(Cursor::new(bytes)).map_err(damaged)
+}
+
+pub fn sheet_names(bytes: &[u8]) -> Result<Vec<String>, String> {
+    open(bytes).map(|book| book.sheet_names())
+}
+
+/// The rows of the sheet of this name, or else of the first visible sheet that has any.
+pub fn rows(bytes: &[u8], sheet: Option<&str>) -> Result<Vec<Row>, String> {
+    let mut book = open(bytes)?;
     let all: Vec<_> = book.sheets_metadata().iter().filter(|own| own.typ == SheetType::WorkSheet).cloned().collect();
     if all.is_empty() {
         return Err(damaged("it has no sheet"));
@@ -76,8 +87,10 @@ fn text(value: &DataRef) -> String {
         DataRef::Int(number) => number.to_string(),
         DataRef::Float(number) if *number != 0.0 && !(1e-9..1e21).contains(&number.abs()) => format!("{number:e}"),
         DataRef::Float(number) => number.to_string(),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => trimmed(text),
-        DataRef::SharedString(text) => trimmed(text),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            text.trim_matches(is_blank).into()
+        }
+        DataRef::SharedString(text) => text.trim_matches(is_blank).into(),
         DataRef::Bool(holds) => holds.to_string(),
         DataRef::DateTime(moment) => moment_text(moment),
         DataRef::Error(error) => error.to_string(),

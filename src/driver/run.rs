@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::time::Instant;
 
 use super::draws::{self, Draws};
+use super::memory::peak_memory;
 use super::remarks::{notes, shortfall};
 use super::session::Session;
 use super::verify::{self, Opinion};
@@ -12,9 +13,11 @@ use crate::compile::{Error, Net, Source};
 use crate::disk::Disk;
 use crate::report::plot::Chart;
 use crate::report::units::Units;
-use crate::solve::{Monitor, Options, Progress, Results};
+use crate::report::{data, workbook::Sheet};
+use crate::solve::{Monitor, Options, Point, Progress, Results};
 use crate::study::curves;
 use crate::study::importance::Importance;
+use crate::study::improvement::Improvements;
 use crate::study::sensitivity::{Sensitivity, setting};
 use crate::study::uncertainty::Uncertainty;
 
@@ -54,7 +57,10 @@ impl Subject<'_> {
                 .then(|| Opinion::seek(net, &results, options, &session.budget_of(to_verify)))
                 .transpose()?,
             sensitivity: studies.sensitivity.then(|| self.sensitivity(&results, &session.budget())),
-            importance: studies.importance.then(|| Importance::find(net, options, &session.budget())).transpose()?,
+            importance: studies
+                .importance
+                .then(|| Importance::find(net, &results, options, &session.budget()))
+                .transpose()?,
             draws: studies
                 .draws
                 .map(|count| draws::solve(source, net, &results, count, options, session))
@@ -102,6 +108,57 @@ impl Subject<'_> {
 impl Findings {
     pub fn spread(&self) -> Option<&Uncertainty> {
         self.draws.as_ref()?.summary.as_ref()
+    }
+
+    pub fn json(&self, net: &Net) -> serde_json::Value {
+        let mut json = data::json(&self.results, &net.model, self.seconds);
+        json["stats"]["peak_memory"] = peak_memory().into();
+        self.opinion.iter().for_each(|opinion| json["verify"] = opinion.json());
+        self.sensitivity.iter().for_each(|found| json["sensitivity"] = found.json());
+        if let Some(found) = &self.importance {
+            json["importance"] = found.json();
+            json["improvements"] = found.improvements.iter().map(Improvements::json).collect();
+        }
+        self.spread().iter().for_each(|found| json["uncertainty"] = found.json());
+        json
+    }
+
+    /// The values of the studies, each with a name such as `elasticity(cost, limit)`.
+    fn further_rows(&self) -> impl Iterator<Item = (String, Point)> {
+        let rows = self.sensitivity.iter().flat_map(Sensitivity::rows);
+        let rows = rows.map(|(measure, name, point)| (format!("elasticity({measure}, {name})"), point));
+        let rows = rows.chain(self.importance.iter().flat_map(Importance::rows));
+        rows.chain(self.spread().into_iter().flat_map(Uncertainty::rows))
+    }
+
+    pub fn csv(&self) -> String {
+        data::csv(&self.results, self.further_rows())
+    }
+
+    pub fn sheets(&self, net: &Net, options: &Options) -> Vec<Sheet> {
+        let units = Units::of(&net.model);
+        let numbers = |point: Point| [point.time.into(), point.value.into(), point.error.into()];
+        let row = |(name, point): (String, Point)| {
+            let doc = self.results.measure(&name).map_or("", |series| &series.doc);
+            let words = [units.measure(&name).unwrap_or_default().into(), doc.into()];
+            [name.as_str().into()].into_iter().chain(numbers(point)).chain(words).collect()
+        };
+        let gain = |(measure, part, point): (&str, &str, Point)| {
+            [measure.into(), part.into()].into_iter().chain(numbers(point)).collect()
+        };
+        let (rows, gains) =
+            (data::rows(&self.results).chain(self.further_rows()), self.importance.iter().flat_map(Importance::gains));
+        let warnings = self.verdict(options).1.into_iter().map(|warning| format!("warning: {warning}"));
+        let remarks: Vec<String> = warnings
+            .chain(self.remarks(net, options))
+            .chain(units.time.map(|unit| format!("Times are in {unit}.")))
+            .collect();
+        vec![
+            Sheet::new("Results", &["measure", "t", "value", "error", "unit", "meaning"], rows.map(row)),
+            Sheet::new("Improvements", &["measure", "part", "t", "improvement", "error"], gains.map(gain)),
+            Sheet::of_parameters(&net.model),
+            Sheet::about(&net.sources.file(Default::default()).path, &remarks),
+        ]
     }
 
     /// What the numbers do not say for themselves.

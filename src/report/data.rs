@@ -100,14 +100,16 @@ pub fn csv_text(rows: impl IntoIterator<Item = Vec<String>>) -> String {
     String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
 }
 
-/// One row for each value, and then the `further` ones. A marking's is named `marking(...)`.
-pub fn csv(results: &Results, further: impl Iterator<Item = (String, Point)>) -> String {
+/// Each value with its name. A marking's is `marking(...)`.
+pub fn rows(results: &Results) -> impl Iterator<Item = (String, Point)> {
     let measures = results.measures.iter().map(|series| (series.name.clone(), series));
     let markings = results.markings.iter().map(|series| (format!("marking({})", series.name), series));
-    let measure = measures
-        .chain(markings)
-        .flat_map(|(name, series)| series.points.iter().map(move |&point| (name.clone(), point)));
-    let rows = measure.chain(further).map(|(name, point)| {
+    measures.chain(markings).flat_map(|(name, series)| series.points.iter().map(move |&point| (name.clone(), point)))
+}
+
+/// One row for each value, and then the `further` ones.
+pub fn csv(results: &Results, further: impl Iterator<Item = (String, Point)>) -> String {
+    let rows = rows(results).chain(further).map(|(name, point)| {
         vec![name, number_cell(point.time), number_cell(Some(point.value)), number_cell(point.error)]
     });
     csv_text(std::iter::once(["measure", "t", "value", "error"].map(String::from).to_vec()).chain(rows))

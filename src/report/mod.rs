@@ -9,6 +9,7 @@ pub mod plot;
 pub mod sketch;
 pub mod table;
 pub mod units;
+pub mod workbook;
 
 use crate::model::{Model, Param};
 use crate::numeric::rough;

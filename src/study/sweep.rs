@@ -2,14 +2,17 @@
 
 use serde_json::{Map, Value, json};
 
+use crate::data;
 use crate::report::data::{csv_text, number_cell, point_json};
 use crate::report::units::Units;
+use crate::report::workbook::{Cell, Sheet};
 use crate::solve::Point;
 
 /// Every later release must read every format up to its own.
 const FORMAT: u64 = 1;
 /// The columns after the parameters'.
 const COLUMNS: [&str; 6] = ["measure", "t", "value", "error", "status", "fingerprint"];
+const SHEET: &str = "Sweep";
 pub const OK: &str = "ok";
 /// Stands in for a value that a point does not have.
 pub const MISSING: Point = Point { time: None, value: f64::NAN, error: None };
@@ -92,6 +95,30 @@ impl Sweep {
             .concat()
         };
         csv_text(std::iter::once(self.header()).chain(self.rows().map(row)))
+    }
+
+    /// The same rows as in the CSV.
+    pub fn sheet(&self) -> Sheet {
+        let row = |(solved, measure, point): (&Solved, &str, Point)| {
+            // A whole number that is written with a point would not read back so.
+            let setting = |own: &String| {
+                if own.ends_with(".0") || own.contains('e') { own.as_str().into() } else { Cell::setting(own) }
+            };
+            let numbers = [point.time.into(), point.value.into(), point.error.into()];
+            let words = [solved.status.as_str().into(), self.fingerprint.as_str().into()];
+            solved.settings.iter().map(setting).chain([measure.into()]).chain(numbers).chain(words).collect()
+        };
+        Sheet::new(SHEET, &self.header(), self.rows().map(row))
+    }
+
+    /// What an earlier run has written as a workbook, as CSV. Any sheet that a user has added would be lost, so it is refused.
+    pub fn csv_of_workbook(bytes: &[u8]) -> Result<String, String> {
+        if let Some(other) = data::sheet_names(bytes)?.into_iter().find(|name| name != SHEET) {
+            return Err(format!("it has a sheet `{other}`, which no sweep writes"));
+        }
+        let data::Contents::Workbook(rows) = data::Contents::of(bytes, Some(SHEET))? else { return Ok(String::new()) };
+        let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
+        Ok(csv_text(rows.iter().map(|row| (0..width).map(|column| row.cell(column).to_string()).collect())))
     }
 
     pub fn json(&self) -> Value {
