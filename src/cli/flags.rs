@@ -162,7 +162,7 @@ pub struct LimitFlags {
     /// How many threads to use [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Stop after this many seconds with the best result so far; 0 for no limit. Each point of a sweep and each model of a test has this long [default: 60 for each solution]
+    /// Stop after this many seconds with the best result so far; 0 for no limit. Each point of a sweep and each model of a test has this long [default: 60 for each solution, and 300 for `optimize`]
     #[arg(long, value_name = "S", value_parser = seconds, allow_negative_numbers = true)]
     max_time: Option<f64>,
     /// Stop likewise at this much memory, such as 500M or 2G [default: most of what is free]

@@ -13,6 +13,7 @@ mod hangup;
 mod import;
 mod lives;
 mod lower;
+mod optimize;
 mod report;
 mod run;
 mod sweep;
@@ -45,6 +46,8 @@ enum Command {
     Check(check::Check),
     Test(test::Test),
     Sweep(sweep::SweepCommand),
+    #[command(alias = "optimise")]
+    Optimize(optimize::Optimize),
     Report(report::Report),
     Graph(graph::GraphCommand),
     Import(import::Import),
@@ -91,6 +94,7 @@ pub fn status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             Command::Lower(command) => command.run(),
             Command::Fit(command) => command.run(),
             Command::Sweep(command) => command.run(),
+            Command::Optimize(command) => command.run(),
             Command::Report(command) => command.run(),
             Command::Graph(command) => command.run(),
             Command::Import(command) => command.run(),

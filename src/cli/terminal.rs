@@ -84,7 +84,11 @@ impl Observer for Terminal {
     }
 
     fn count(&self, done: usize, all: usize) {
-        self.bar(|| ProgressBar::new(all as u64)).iter().for_each(|bar| bar.set_position(done as u64));
+        if let Some(bar) = self.bar(|| if all == 0 { ProgressBar::new_spinner() } else { ProgressBar::new(all as u64) })
+        {
+            bar.set_message(format!("{done} points"));
+            bar.set_position(done as u64);
+        }
     }
 
     fn clear(&self) {

@@ -4,6 +4,7 @@ pub mod binding;
 pub(crate) mod budget;
 pub(crate) mod draws;
 pub(crate) mod memory;
+pub(crate) mod optimize;
 pub(crate) mod outputs;
 pub(crate) mod remarks;
 pub(crate) mod report;

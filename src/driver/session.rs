@@ -9,13 +9,16 @@ use crate::solve::{Progress, Results};
 /// The seconds that each solution may take if no limit is given.
 pub const DEFAULT_SECONDS: f64 = 60.0;
 
+/// The same for a whole search.
+const SEARCH_SECONDS: f64 = 300.0;
+
 /// Is told how a command is getting on.
 pub trait Observer: Send + Sync {
     /// Of one solution, after so many `seconds`.
     fn progress(&self, progress: Progress, seconds: f64);
     /// Is shown the results so far of one solution.
     fn results(&self, _results: &Results) {}
-    /// Of many that are solved side by side.
+    /// Of many that are solved side by side. `all` is zero if it is not known.
     fn count(&self, done: usize, all: usize);
     /// Whatever was being shown has ended.
     fn clear(&self);
@@ -48,6 +51,11 @@ impl Session {
     pub fn deadline(&self) -> Option<Instant> {
         let seconds = self.seconds.filter(|&seconds| seconds > 0.0)?;
         self.start.checked_add(Duration::try_from_secs_f64(seconds).ok()?)
+    }
+
+    /// A share of the time, for many solutions together whose progress is not shown.
+    pub fn budget_for_many(&self, share: f64) -> Budget {
+        Budget::new(self.start, share * self.seconds.unwrap_or(SEARCH_SECONDS), self.memory, None)
     }
 
     /// For one of many points or models, each of which has the whole time.
