@@ -8,6 +8,7 @@ result.to_pandas()
 from ._errors import Diagnostic, ModelError, ModelWarning, ToleranceWarning
 from ._model import Model, load, loads
 from ._native import VERSION as __version__
+from ._optimum import Optimum
 from ._point import Point
 from ._results import Result, Series, Sweep, SweepPoint, Uncertainty
 from ._values import Expression
@@ -18,6 +19,7 @@ __all__ = [
     "Model",
     "ModelError",
     "ModelWarning",
+    "Optimum",
     "Point",
     "Result",
     "Series",

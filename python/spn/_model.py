@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from ._errors import ModelError, ModelWarning, ToleranceWarning
 from ._executors import Foreman, as_executor, perform_all
 from ._jobs import Json, Progress, Task, answer, attend, check, perform
+from ._optimum import Optimum, Variable, read_optimum
 from ._results import Result, Sweep, SweepPoint, frame, read_result
 from ._values import Expression, encode, is_collection, seconds
 
@@ -254,6 +255,46 @@ class Model:
                 message = f"{len(statuses)} of {total} points are not ok; the first is {statuses[0]}"
                 warnings.warn(message, category, stacklevel=2)
         return Sweep(tuple(vary), points)
+
+    def optimize(
+        self,
+        vary: Mapping[str, Iterable[object]],
+        params: Mapping[str, object] | None = None,
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        subject_to: str | Iterable[str] = (),
+        until: Time | None = None,
+        tol: float | None = None,
+        seed: int | None = None,
+        max_time: float | None = 300,
+        threads: int | None = None,
+    ) -> Optimum:
+        """Finds the values in `vary` that make a measure lowest or highest at the horizon.
+
+        A tuple of two numbers is a real range, and a list or a `range` gives the only values to try. The objective and
+        each side of a constraint, such as `"avail >= 0.975"`, may be arithmetic on measures and parameters. `max_time`
+        is for the whole search, and the other arguments are those of `solve`.
+        """
+        if (minimize is None) == (maximize is None) or not vary:
+            raise ValueError("`optimize` varies at least one parameter, and takes one of `minimize` and `maximize`")
+        variables = [Variable(name, values) for name, values in vary.items()]
+        goal = {
+            "variables": [own.request() for own in variables],
+            "objective": minimize or maximize or "",
+            "maximizes": maximize is not None,
+            "constraints": [subject_to] if isinstance(subject_to, str) else list(subject_to),
+        }
+        task = self._task.but(
+            task={"optimize": goal},
+            settings=_settings(until=until, tol=tol, seed=seed, max_time=max_time),
+            threads=_whole("threads", threads, 1, 1024) or 0,
+            **_given({name: own for name, own in (params or {}).items() if name not in vary}),
+        )
+        found = answer(attend(task.start(), Progress(False)))
+        for warning in found["warnings"]:
+            warnings.warn(warning, ToleranceWarning, stacklevel=2)
+        return read_optimum(found, variables)
 
     def _sweep_point(self, params: dict[str, Any], ending: Json) -> SweepPoint:
         if ending is None:

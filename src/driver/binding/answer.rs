@@ -11,6 +11,7 @@ use super::{Shared, Watched, locked};
 use crate::compile::{Cause, Error, Net};
 use crate::diagnostic::render;
 use crate::driver::budget::Budget;
+use crate::driver::optimize::{Constraint, Goal, Optimiser, SEARCH_SHARE, Values, Variable};
 use crate::driver::remarks::{notes, shortfall};
 use crate::numeric::draws::Draw;
 use crate::report::diagnostics::diagnostic_json;
@@ -66,6 +67,27 @@ fn carry_out(request: &Request, shared: &Shared) -> Result<Value, Error> {
             let foreman = Arc::new(Foreman { ledger: shared.ledger.clone(), events: shared.events.clone() });
             let options = Options { farm: orders_rounds.then_some(foreman), ..options.clone() };
             solved(net.solve_within(&options, &monitor)?)
+        }
+        Task::Optimize { variables, objective, maximizes, constraints } => {
+            let variable = |(name, is_range, values): &(String, bool, Vec<String>)| match is_range {
+                true => Variable::parse(name.clone(), &values.join("..")).map_err(|why| format!("`{name}`: {why}")),
+                false => Ok(Variable { name: name.clone(), values: Values::Listed(values.clone()) }),
+            };
+            let goal = Goal {
+                variables: variables.iter().map(variable).collect::<Result<_, _>>().map_err(Error::usage)?,
+                objective: objective.clone(),
+                maximizes: *maximizes,
+                constraints: constraints
+                    .iter()
+                    .map(|own| Constraint::parse(own))
+                    .collect::<Result<_, _>>()
+                    .map_err(Error::usage)?,
+            };
+            let budget = Budget::new(Instant::now(), SEARCH_SHARE * limit, settings.max_memory, None);
+            let searching = Watched { shared, budget, seconds_allowed };
+            let found = Optimiser::new(source, goal, shared, &options)?.run([&searching, &monitor], &|_| {})?;
+            let settings: Vec<&String> = found.settings.iter().map(|(_, value)| value).collect();
+            json!({"optimum": found.json(), "settings": settings, "text": found.text(), "warnings": found.verdict().1})
         }
         Task::Rounds(share) => {
             let hand = Arc::new(Hand::new(share.clone()));

@@ -45,6 +45,13 @@ pub enum Task {
     },
     /// Runs rounds for another process's `Solve`.
     Rounds(Share),
+    /// Each variable is a name, whether its values are the ends of a range, and those.
+    Optimize {
+        variables: Vec<(String, bool, Vec<String>)>,
+        objective: String,
+        maximizes: bool,
+        constraints: Vec<String>,
+    },
     Draw(u32),
     /// Of each draw, each measure's values.
     Summarise(Vec<Vec<Vec<Figure>>>),
