@@ -4,10 +4,13 @@ use crate::compile::{Error, Net};
 use crate::expr::Expr;
 use crate::model::tokens::TallyId;
 use crate::model::{Measure, Quantity, QuantityKind, Reward, TallyQuantile};
+use crate::numeric::rough;
 use crate::report::plot::{Chart, Line, Range, Spread};
 use crate::report::units::labelled;
 use crate::solve::{Monitor, Options, Point};
 
+/// The percentiles that are marked on the distribution of a total.
+const MARKED: [f64; 3] = [0.1, 0.5, 0.9];
 const MOST_TALLIES: usize = 8;
 /// The quantiles are at this many equal steps, and then at that many in each further decade of the tail.
 const STEPS: u32 = 200;
@@ -27,6 +30,8 @@ pub struct Distribution {
     pub bins: Vec<Bin>,
     /// How many of them have the same width. The others follow the tail.
     even: usize,
+    /// Each is a probability and its quantile.
+    percentiles: Vec<(f64, f64)>,
 }
 
 /// The observations above `low` and up to `high`. The first bin also holds those at `low`.
@@ -84,13 +89,16 @@ pub fn distributions(net: &Net, options: &Options, monitor: &dyn Monitor) -> Res
         let tally = &net.model.tallies[id];
         let known =
             series.iter().map(|own| own.points[0].value).zip(probabilities()).filter(|(value, _)| value.is_finite());
-        let (bins, even) = bins(&known.collect::<Vec<_>>(), tally.is_whole)?;
+        let known: Vec<(f64, f64)> = known.collect();
+        let (bins, even) = bins(&known, tally.is_whole)?;
+        let marked = known.iter().filter(|(_, share)| tally.of_history.is_some() && MARKED.contains(share));
         Some(Distribution {
             tally: tally.name.clone(),
             time,
             unit: net.model.unit.filter(|_| tally.is_duration),
             bins,
             even,
+            percentiles: marked.map(|&(value, share)| (share, value)).collect(),
         })
     };
     Ok(tallies.iter().zip(results.measures.chunks(probabilities().count())).filter_map(distribution).collect())
@@ -129,6 +137,12 @@ fn bins(quantiles: &[(f64, f64)], is_whole: bool) -> Option<(Vec<Bin>, usize)> {
 }
 
 impl Distribution {
+    /// Enough to tell one bin from the next.
+    fn digits(&self) -> usize {
+        let Bin { low, high, .. } = self.bins[self.even - 1];
+        (high.abs() / (high - low)).log10().ceil().max(3.0) as usize
+    }
+
     /// Its histogram, and its tail.
     pub fn charts(&self) -> [Chart; 2] {
         let point = |x: f64, value: f64| (x, Point { time: None, value, error: None });
@@ -139,16 +153,30 @@ impl Distribution {
             Line { spread: Some(Spread { name: "the share of the observations in each bin".into(), ranges }), ..steps };
         let tail = Line::new("", self.bins.iter().map(|bin| point(bin.high, bin.tail)).collect());
         let when = self.time.map_or("in the long run".into(), |time| format!("up to {}", crate::numeric::short(time)));
-        let chart = |title: String, line: Line, is_tail: bool| Chart {
+        let top = self.bins[..self.even].iter().map(|bin| bin.share).fold(0.0, f64::max);
+        let mark = |&(share, x): &(f64, f64)| {
+            let name = format!(
+                "{:.0}% lie below {}, and {:.0}% above",
+                100.0 * share,
+                rough(x, self.digits()),
+                100.0 * (1.0 - share)
+            );
+            Line::new(name, vec![point(x, 0.0), point(x, top)])
+        };
+        let chart = |title: String, lines: Vec<Line>, is_tail: bool| Chart {
             title,
             x_label: labelled(&self.tally, self.unit),
-            lines: vec![line],
+            lines,
             dots: false,
             is_tail,
         };
         [
-            chart(format!("{}, {when}", self.tally), bars, false),
-            chart(format!("P({} > x), {when}", self.tally), tail, true),
+            chart(
+                format!("{}, {when}", self.tally),
+                [bars].into_iter().chain(self.percentiles.iter().map(mark)).collect(),
+                false,
+            ),
+            chart(format!("P({} > x), {when}", self.tally), vec![tail], true),
         ]
     }
 }
