@@ -6,13 +6,16 @@ use super::Page;
 use super::html::{Cell, paragraph, rest, section, table};
 use crate::diagnostic::Diagnostic;
 use crate::dist::Dist;
-use crate::model::outline::without_indices;
+use crate::model::outline::{Listing, without_indices};
 use crate::model::{Param, Transition};
 use crate::numeric::rough;
 use crate::report::param_text;
 use crate::report::units::followed;
 
 const MOST_DELAYS: usize = 40;
+const MOST_ROWS: usize = 1_000;
+/// A longer cell may be wrapped.
+const LONGEST_LABEL: usize = 24;
 const MOST_WARNINGS: usize = 20;
 
 /// Transitions with one name, indices aside, and one delay.
@@ -20,6 +23,18 @@ struct Alike<'m> {
     first: &'m Transition,
     text: &'m str,
     count: usize,
+}
+
+fn listing(listing: &Listing) -> String {
+    let cell =
+        |text: &String| if text.len() > LONGEST_LABEL { Cell::Text(text.clone()) } else { Cell::Plain(text.clone()) };
+    let row = |(line, cells): &(u64, Vec<String>)| {
+        [Cell::Plain(line.to_string())].into_iter().chain(cells.iter().map(cell)).collect()
+    };
+    let headings: Vec<&str> = ["row"].into_iter().chain(listing.headings.iter().map(String::as_str)).collect();
+    let rows = table(&headings, listing.rows.iter().take(MOST_ROWS).map(row))
+        + &rest(listing.rows.len(), MOST_ROWS, "further row");
+    section("h3", &format!("From `{}`", listing.file), &rows)
 }
 
 impl Page<'_> {
@@ -47,6 +62,7 @@ impl Page<'_> {
             "Parameters",
             &table(&["parameter", "value", "uncertainty", "meaning"], model.params.iter().map(param)),
         ) + &section("h3", "Warnings about the model", &warnings)
+            + &model.outline.tables.iter().map(listing).collect::<String>()
             + &section("h3", "Delays", &self.delays())
     }
 

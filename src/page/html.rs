@@ -28,6 +28,8 @@ pub enum Cell {
     /// A name or a number, which stays on one line.
     Plain(String),
     Prose(String),
+    /// Prose in which nothing is marked up.
+    Text(String),
     Code(String),
     /// A value, which stands out from the error after it.
     Value(String),
@@ -42,6 +44,7 @@ impl Cell {
         match self {
             Self::Plain(text) => format!("<td>{}</td>", escape(text)),
             Self::Prose(text) => format!("<td class='prose'>{}</td>", inline(&text.replace('\n', " "))),
+            Self::Text(text) => format!("<td class='prose'>{}</td>", escape(text)),
             Self::Code(text) => format!("<td class='prose'><code>{}</code></td>", escape(text)),
             Self::Value(text) => {
                 let (value, error) = text.split_at(text.find(" ±").unwrap_or(text.len()));

@@ -3,8 +3,10 @@
 use super::Page;
 use super::html::{Cell, paragraph, rest, section, table};
 use crate::report::digits::briefly;
+use crate::report::plot::pareto;
 use crate::solve::Point;
 use crate::study::importance::{HEADINGS, MOST_ROWS, Ranking, listed};
+use crate::study::improvement::Improvements;
 use crate::study::sensitivity::Sensitivity;
 
 /// Enough to rank by.
@@ -18,7 +20,8 @@ fn figure(point: Point) -> Cell {
 
 impl Page<'_> {
     pub(super) fn influences(&self) -> String {
-        let parts: String = self.rankings.iter().map(ranking).collect();
+        let improvements = self.importance.improvements.iter().take(MOST_MEASURES).map(losses);
+        let parts: String = self.importance.rankings.iter().map(ranking).chain(improvements).collect();
         let parameters = self.sensitivity.as_ref().map(|found| self.elasticities(found));
         section("h3", "Parts", &parts) + &section("h3", "Parameters", &parameters.unwrap_or_default())
     }
@@ -56,6 +59,14 @@ impl Page<'_> {
         }
         html
     }
+}
+
+fn losses(found: &Improvements) -> String {
+    let title = format!("The {}, if one part never failed", found.subject());
+    let row = |(name, point): &(String, Point)| vec![Cell::Plain(name.clone()), figure(*point)];
+    pareto::svg(&title, &found.parts)
+        + &table(&["if it never failed", &found.subject()], found.parts.iter().take(MOST_ROWS).map(row))
+        + &rest(found.parts.len(), MOST_ROWS, "lesser part")
 }
 
 fn ranking(ranking: &Ranking) -> String {

@@ -17,7 +17,7 @@ use crate::report::units::{Units, labelled};
 use crate::solve::{Options, Point, Results, Round, Series};
 use crate::source::FileId;
 use crate::study::best::Best;
-use crate::study::importance::Ranking;
+use crate::study::importance::Importance;
 use crate::study::sensitivity::Sensitivity;
 use crate::study::sweep::Sweep;
 use crate::study::sweep_views::Table;
@@ -45,7 +45,7 @@ pub struct Page<'a> {
     pub best: Option<Best<'a>>,
     /// Whether every point of the sweep, if there is one, met the tolerance.
     pub sweep_is_whole: bool,
-    pub rankings: Vec<Ranking>,
+    pub importance: Importance,
     pub sensitivity: Option<Sensitivity>,
 }
 
@@ -59,7 +59,7 @@ impl Page<'_> {
             ("Expectations", self.expectations()),
             ("How it was solved", self.methods() + &notes),
             ("Over time", charts(&self.curves) + &self.over_time()),
-            ("Tallies", charts(&self.tallies)),
+            ("Distributions", charts(&self.tallies)),
             ("Sweep", self.sweep()),
             ("What matters most", self.influences()),
             ("Assumptions", self.assumptions()),

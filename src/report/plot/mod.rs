@@ -1,5 +1,6 @@
 //! Curves with their error bands, as SVG. Pointing at one shows its value; no script is needed.
 
+pub mod pareto;
 mod scale;
 
 use super::digits::{READABLE, briefly};
