@@ -41,6 +41,7 @@ impl Graph {
                 Symbol::Place(0) => format!("shape=circle, label=\"\", xlabel={label}"),
                 Symbol::Place(1) => format!("shape=circle, label=\"●\", xlabel={label}"),
                 Symbol::Place(tokens) => format!("shape=circle, label=\"{tokens}\", xlabel={label}"),
+                Symbol::Level => format!("shape=doublecircle, label=\"\", xlabel={label}"),
                 Symbol::Outside => format!("shape=circle, style=dashed, label=\"\", xlabel={label}"),
                 Symbol::Immediate => bar("0.05", "black"),
                 Symbol::Exponential => bar("0.2", "white"),

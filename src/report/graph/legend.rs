@@ -11,8 +11,9 @@ const ROW: f64 = 24.0;
 const SAMPLE: f64 = 38.0;
 const MOST_NOTE_LINES: usize = 12;
 
-const SYMBOLS: [(Symbol, &str); 9] = [
+const SYMBOLS: [(Symbol, &str); 10] = [
     (Symbol::Place(0), "place, with its initial tokens"),
+    (Symbol::Level, "level"),
     (Symbol::Outside, "outside this instance"),
     (Symbol::Immediate, "immediate"),
     (Symbol::Exponential, "exponential delay"),

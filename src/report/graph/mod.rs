@@ -21,6 +21,7 @@ enum Symbol {
     Place(u32),
     /// A place that an instance uses and does not hold.
     Outside,
+    Level,
     Immediate,
     Exponential,
     Fixed,

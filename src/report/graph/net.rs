@@ -20,7 +20,7 @@ const MOST_BOXES: usize = 4;
 const MOST_LABELS: usize = 3;
 
 impl Picture {
-    /// Every place, and then every transition.
+    /// Every place, then every transition, and then every level.
     pub fn of_flat_net(model: &Model) -> Self {
         Self::with_params(model, vec![Level::new(model, None, false).graph()], Vec::new())
     }
@@ -119,6 +119,7 @@ impl<'m> Level<'m> {
         let model = self.model;
         self.add_places();
         let wordings = self.add_transitions();
+        self.add_levels();
         self.add_boxes();
         for (transition, wording) in model.transitions.iter().zip(wordings) {
             if !matches!(self.locate(&transition.name), Whereabouts::Outside) {
@@ -169,7 +170,11 @@ impl<'m> Level<'m> {
     }
 
     fn add_places(&mut self) {
-        for run in self.runs(&self.model.places, |place| &place.name) {
+        for mut run in self.runs(&self.model.places, |place| &place.name) {
+            run.retain(|&(id, _)| !self.model.is_threshold(id));
+            if run.is_empty() {
+                continue;
+            }
             let tokens: Vec<u32> = run.iter().map(|&(id, _)| self.model.places[id].initial).collect();
             let kind = Vec::from_iter(self.model.places[run[0].0].kind.map(|kind| self.model.kinds[kind].name.clone()));
             if tokens.iter().all(|&own| own == tokens[0]) {
@@ -178,6 +183,20 @@ impl<'m> Level<'m> {
                 let total = counted(tokens.iter().map(|&own| own as usize).sum(), "token");
                 self.add_run(&run, Symbol::Place(0), [kind, vec![format!("{total} in all")]].concat());
             }
+        }
+    }
+
+    fn add_levels(&mut self) {
+        for run in self.runs(&self.model.levels, |level| &level.name) {
+            let (id, level) = (run[0].0, &self.model.levels[run[0].0]);
+            let [low, high] = level.range.map(short);
+            let range = level.range[0].is_finite().then(|| format!("in {low}..={high}"));
+            let rate = self.model.outline.level_rates.get(&id).map(|rate| format!("rate {rate}"));
+            self.add_run(
+                &run,
+                Symbol::Level,
+                [format!("starts at {}", short(level.initial))].into_iter().chain(range).chain(rate).collect(),
+            );
         }
     }
 
@@ -234,6 +253,15 @@ impl<'m> Level<'m> {
                 let label = self.arc_label(arc, wording, own.node, place.node);
                 if is_output { self.link(&own, &place, tip, label) } else { self.link(&place, &own, tip, label) }
             }
+        }
+        for (level, _) in &transition.sets {
+            let level = self.end(&model.levels[*level].name);
+            self.link(&own, &level, Tip::Arrow, "sets".into());
+        }
+        let read = transition.guard.iter().flat_map(|guard| guard.expr.places());
+        for threshold in read.flat_map(|place| model.thresholds.iter().find(|own| own.place == place)) {
+            let level = self.end(&model.levels[threshold.level].name);
+            self.link(&level, &own, Tip::Reads, String::new());
         }
         let shares: HashMap<TransitionId, &str> =
             transition.keeps.iter().map(|(id, share)| (*id, wording.amount(share.span))).collect();

@@ -82,7 +82,7 @@ impl Symbol {
     }
 
     pub(super) fn is_round(self) -> bool {
-        matches!(self, Self::Place(_) | Self::Outside | Self::Start)
+        matches!(self, Self::Place(_) | Self::Level | Self::Outside | Self::Start)
     }
 
     /// Its size with no text in it.
@@ -101,6 +101,7 @@ impl Symbol {
     pub(super) fn outline(self, Size { width, height }: Size) -> String {
         let look = match self {
             Self::Place(_) | Self::Exponential => "fill='#fff'",
+            Self::Level => "fill='#bfdff2' stroke-width='3'",
             Self::Outside => "fill='#fff' stroke-dasharray='4 3'",
             Self::Immediate | Self::Fixed | Self::Start => "",
             Self::General => "fill='#aaa'",
