@@ -75,11 +75,6 @@ impl GraphCommand {
                     "PNML has no names for conditions, and a measure has over {MAX_SIZE} operations once they are written out"
                 )));
             }
-            Format::Pnml if !net.model.levels.is_empty() || net.model.asks_for_spread() => {
-                return Err(Error::usage(
-                    "PNML cannot hold levels or the spread of a total; `--format svg` draws the net",
-                ));
-            }
             Format::Pnml if shares_draws(&net.model) => {
                 return Err(Error::usage("PNML cannot name a draw that reads a token, and a firing reads one twice"));
             }

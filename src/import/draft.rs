@@ -81,6 +81,8 @@ pub struct Transition {
     pub phases: Option<String>,
     pub order: Option<String>,
     pub speed: Option<String>,
+    /// Each is a level, `=` and its value.
+    pub sets: Vec<String>,
 }
 
 pub type Arc = (PlaceId, Term);

@@ -198,6 +198,7 @@ impl Draft {
             ("phases", own.phases.clone()),
             ("order", own.order.clone()),
             ("speed", own.speed.clone()),
+            ("sets", (!own.sets.is_empty()).then(|| own.sets.join(", "))),
         ];
         let clauses: String =
             clauses.into_iter().filter_map(|(word, text)| Some(format!(" {word} {}", text?))).collect();

@@ -244,10 +244,6 @@ impl Model {
         reward.formulas().chain(&reward.entering).chain(observed).chain(tally.and_then(|own| own.of_history.as_ref()))
     }
 
-    pub fn asks_for_spread(&self) -> bool {
-        self.rewards.iter().flat_map(|reward| self.formulas_of(reward)).any(|own| own.expr.totals().next().is_some())
-    }
-
     pub fn read_by_draws(&self) -> impl Iterator<Item = PlaceId> {
         self.draws.iter().flat_map(Draw::formulas).flat_map(|formula| formula.expr.places())
     }

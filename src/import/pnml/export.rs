@@ -26,10 +26,15 @@ pub(super) struct Writer<'a> {
     pub kind_ids: Vec<String>,
     pub draw_ids: Vec<String>,
     pub tally_ids: Vec<String>,
+    pub level_ids: Vec<String>,
     rewards: BTreeMap<RewardId, String>,
     /// The transition whose tokens expressions now read, and the draws that they have named so far.
     pub firing: Cell<usize>,
     pub named_draws: RefCell<BTreeSet<usize>>,
+}
+
+pub(super) fn total_of(reward: RewardId) -> Quantity {
+    Quantity { kind: QuantityKind::Total, reward, span: Default::default() }
 }
 
 pub(super) fn tagged(tag: &str, text: &str) -> String {
@@ -64,13 +69,14 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
         kind_ids: model.kinds.iter().map(|kind| names.invent(&kind.name)).collect(),
         draw_ids: model.draws.iter().map(|_| names.invent("drawn")).collect(),
         tally_ids: model.tallies.iter().map(|tally| names.invent(&tally.name)).collect(),
+        level_ids: model.levels.iter().map(|level| names.invent(&level.name)).collect(),
         rewards: BTreeMap::new(),
         firing: Cell::default(),
         named_draws: RefCell::default(),
     };
     let has_inhibitors = model.transitions.iter().any(|own| !own.inhibitors.is_empty());
     let mut page = Vec::new();
-    for (index, (name, (x, y))) in originals.zip(centres).enumerate() {
+    for ((index, name), (x, y)) in originals.enumerate().filter(|&(index, _)| !model.is_threshold(index)).zip(centres) {
         let mut lines =
             vec![labelled("name", name), format!("<graphics><position x=\"{x:.0}\" y=\"{y:.0}\"/></graphics>")];
         let place = model.places.get(index);
@@ -81,7 +87,8 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
             None => {
                 writer.firing.set(index - model.places.len());
                 lines.extend(extension(
-                    &[writer.clauses(&model.transitions[writer.firing.get()]), writer.handling()].concat(),
+                    &[writer.clauses(&model.transitions[writer.firing.get()]), writer.handling(), writer.settings()]
+                        .concat(),
                 ))
             }
         }
@@ -102,7 +109,7 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
             }
         }
     }
-    let results = writer.results(&mut names);
+    let results = [writer.levels(), writer.results(&mut names)].concat();
     let results = extension(&[writer.kinds_and_draws(), results].concat());
     let net =
         [vec![labelled("name", title)], element(&format!("page id=\"{}\"", names.invent("page")), &page), results]
@@ -116,6 +123,7 @@ pub fn export(model: &Model, title: &str, centres: &[(f64, f64)]) -> String {
 impl Writer<'_> {
     pub fn term(&self, expr: &Expr) -> Term {
         Term::of(expr, &|leaf| match *leaf {
+            Kind::Tokens(place) if self.model.is_threshold(place) => self.threshold(place),
             Kind::Tokens(place) => Term::tokens(&self.ids[place], place),
             Kind::Variable(TIME) => Term::atom("time", Type::Real, Expr::variable(TIME)),
             Kind::Variable(number) if let Some(variable) = Variable::of(number) => self.variable(variable),
@@ -234,7 +242,9 @@ impl Writer<'_> {
             format!("quantile({text}, {})", Term::constant(own.probability).text)
         };
         if let Some(own) = reward.quantile {
-            let quantile = format!("quantile({}, {})", self.tally_ids[own.tally], Term::constant(own.probability).text);
+            let of_history = self.model.tallies[own.tally].of_history.as_ref();
+            let subject = of_history.map_or_else(|| self.tally_ids[own.tally].clone(), |own| self.number(&own.expr));
+            let quantile = format!("quantile({subject}, {})", Term::constant(own.probability).text);
             return Some(if quantity.kind == QuantityKind::Steady { format!("steady({quantile})") } else { quantile });
         } else if let Some(condition) = &reward.entering {
             let entries = format!("entries({})", self.term(&condition.expr).truth().text);
@@ -266,7 +276,7 @@ impl Writer<'_> {
         })
     }
 
-    fn quantity(&self, quantity: Quantity) -> Term {
+    pub fn quantity(&self, quantity: Quantity) -> Term {
         let text = self.plain(quantity).unwrap_or_else(|| {
             let word = match quantity.kind {
                 QuantityKind::TotalUntil(target) => {
@@ -284,16 +294,18 @@ impl Writer<'_> {
     fn results(&mut self, names: &mut Names) -> Vec<String> {
         let model = self.model;
         let mut lines = Vec::from_iter(model.unit.map(|unit| format!("<unit name=\"{unit}\"/>")));
-        let by_default =
-            model.measures.first().zip(model.places.first()).is_some_and(|(measure, place)| measure.span == place.span);
+        let mut nodes = model.places.iter().map(|own| own.span).chain(model.levels.iter().map(|own| own.span));
+        let by_default = model.measures.first().is_some_and(|measure| nodes.any(|span| span == measure.span));
         let measures = if by_default { &[] } else { &model.measures[..] };
         let tallies: BTreeSet<usize> = model.rewards.iter().filter_map(|reward| Some(reward.quantile?.tally)).collect();
-        lines.extend(tallies.into_iter().flat_map(|tally| self.tally(tally)));
-        for quantity in measures
-            .iter()
-            .flat_map(|measure| measure.expr.variables())
-            .map(|index| model.underlying(model.quantities[index]))
-        {
+        lines.extend(
+            tallies.into_iter().filter(|&own| model.tallies[own].of_history.is_none()).flat_map(|own| self.tally(own)),
+        );
+        let quantities = measures.iter().flat_map(|measure| measure.expr.variables());
+        let quantities = quantities.map(|index| model.underlying(model.quantities[index]));
+        let totals =
+            |of: Quantity| model.formulas_of(&model.rewards[of.reward]).flat_map(|own| own.expr.totals()).map(total_of);
+        for quantity in quantities.flat_map(|own| totals(own).chain([own])) {
             if self.plain(quantity).is_none() && !self.rewards.contains_key(&quantity.reward) {
                 let reward = &model.rewards[quantity.reward];
                 let id = names.invent(&model.rewards[quantity.reward].name);

@@ -2,6 +2,7 @@
 
 mod dots;
 mod export;
+mod levels;
 mod mining;
 mod observed;
 mod own;

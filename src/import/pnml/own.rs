@@ -5,6 +5,7 @@
 use pest::unicode::XID_CONTINUE;
 
 use super::Reader;
+use super::tokens::own_name;
 use crate::check::Type;
 use crate::data::unit::Unit;
 use crate::import::draft::{Item, Node};
@@ -72,6 +73,7 @@ impl Reader<'_> {
         for clause in clauses.children() {
             match clause.tag() {
                 "immediate" | "takes" | "sends" => {}
+                "sets" => own.sets.push(format!("{} = {}", own_name(clause, "level")?, self.own_text(clause)?)),
                 "order" => own.order = Some(self.own_text(clause)?),
                 "speed" => own.speed = Some(self.own_text(clause)?),
                 "after" => own.delay = Some(self.own_text(clause)?),
@@ -112,6 +114,7 @@ impl Reader<'_> {
                     self.draft.results.push(item);
                     continue;
                 }
+                "level" => self.own_level(part)?,
                 "reward" => {
                     let name = self.draft.names.keep(part.get("id"));
                     self.rewards.insert(part.get("id").into(), name.clone());

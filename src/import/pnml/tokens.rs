@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::Reader;
-use super::export::{Writer, element, tagged};
+use super::export::{Writer, element, tagged, total_of};
 use crate::check::Type;
 use crate::import::draft::{Item, Node};
 use crate::import::term::Term;
@@ -66,7 +66,8 @@ impl Writer<'_> {
                 }
             }
             Variable::Tally(tally) => (self.tally_ids[tally].clone(), Type::Real),
-            Variable::Level(_) | Variable::Total(_) => unreachable!("such a model is not exported"),
+            Variable::Level(level) => (format!("#{}", self.level_ids[level]), Type::Real),
+            Variable::Total(reward) => (self.quantity(total_of(reward)).text, Type::Real),
         };
         Term::atom(text, ty, variable.expr())
     }
@@ -147,7 +148,7 @@ impl Writer<'_> {
 }
 
 /// An attribute that becomes a name in the model as it stands.
-fn own_name(element: Element, attribute: &str) -> Read<String> {
+pub(super) fn own_name(element: Element, attribute: &str) -> Read<String> {
     let field = element.required(attribute)?;
     if is_name(&field.text) { Ok(field.text) } else { Err(malformed(field.span, "this is no name".into())) }
 }
