@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 /// Each library's name and text.
-pub const LIBRARIES: [(&str, &str); 5] = [
+pub const LIBRARIES: [(&str, &str); 6] = [
     ("reliability", include_str!("../../stdlib/reliability.spn")),
     ("safety", include_str!("../../stdlib/safety.spn")),
     ("faulttree", include_str!("../../stdlib/faulttree.spn")),
     ("queueing", include_str!("../../stdlib/queueing.spn")),
+    ("production", include_str!("../../stdlib/production.spn")),
     ("timing", include_str!("../../stdlib/timing.spn")),
 ];
 
