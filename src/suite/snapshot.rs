@@ -15,6 +15,10 @@ use crate::source::Span;
 /// Every later release must read every format up to its own.
 const FORMAT: u32 = 1;
 const HEADING: &str = "spn snapshot, format ";
+/// Starts the comment that names the last warning which its writer knew. A later one that it lacks is no difference.
+const KNOWN: &str = "// It lists the warnings up to ";
+/// What a snapshot with no such comment knew.
+const KNOWN_AT_FIRST: Code = Code::DoubtfulData;
 
 #[derive(Default)]
 pub struct Snapshot {
@@ -22,6 +26,7 @@ pub struct Snapshot {
     diagnostics: Vec<String>,
     /// Each is a name with its time, as in `up at 10`.
     values: Vec<(String, Point)>,
+    last_known: String,
 }
 
 fn value_key(name: &str, time: Option<f64>) -> String {
@@ -42,6 +47,7 @@ impl Trial {
     pub fn snapshot(&self) -> String {
         let mut text =
             format!("{HEADING}{FORMAT}\n// Written by `spn test --update`. Lines like this one are not compared.\n");
+        text.extend(Code::ALL.last().map(|last| format!("{KNOWN}{last}.\n")));
         for diagnostic in &self.diagnostics {
             text += &format!("\n// {}\n{}\n", diagnostic.message.replace('\n', " "), self.diagnostic_key(diagnostic));
         }
@@ -66,6 +72,7 @@ impl Trial {
         for diagnostic in &self.diagnostics {
             match recorded.iter().position(|key| **key == self.diagnostic_key(diagnostic)) {
                 Some(position) => drop(recorded.remove(position)),
+                None if !snapshot.last_known.is_empty() && diagnostic.code.as_str() > snapshot.last_known.as_str() => {}
                 None => differs(
                     format!("{} is not in the snapshot", diagnostic.code),
                     diagnostic.span(),
@@ -134,7 +141,8 @@ impl Snapshot {
             }
             None => return Err((format!("it does not start with `{HEADING}{FORMAT}`"), false)),
         }
-        let mut snapshot = Self::default();
+        let last_known = text.lines().find_map(|line| line.trim().strip_prefix(KNOWN)?.get(..4));
+        let mut snapshot = Self { last_known: last_known.unwrap_or(KNOWN_AT_FIRST.as_str()).into(), ..Self::default() };
         for (number, line) in lines {
             if line.ends_with('`') {
                 // Only `--method proxel` warns of many clocks now, but earlier releases always did.
@@ -153,7 +161,7 @@ impl Snapshot {
 }
 
 fn parse_value(line: &str) -> Option<(String, Point)> {
-    let (key, rest) = line.split_once('=')?;
+    let (key, rest) = line.rsplit_once('=')?;
     let (value, error) = rest.split_once('±').map_or((rest, None), |(value, error)| (value, Some(error)));
     let value = match value.trim() {
         "-" => f64::NAN,
@@ -165,9 +173,11 @@ fn parse_value(line: &str) -> Option<(String, Point)> {
         .map(|error| error.trim().parse().ok().filter(|error: &f64| *error >= 0.0 && error.is_finite()).ok_or(()))
         .transpose()
         .ok()?;
+    // A name has blanks only within the quotes of a table's key.
+    let (quoted, key) = key.split_at(key.rfind('"').unwrap_or(0));
     let key = match key.split_whitespace().collect::<Vec<_>>()[..] {
-        [name] => name.to_string(),
-        [name, "at", time] => format!("{name} at {}", short(time.parse().ok()?)),
+        [name] => format!("{quoted}{name}"),
+        [name, "at", time] => format!("{quoted}{name} at {}", short(time.parse().ok()?)),
         _ => return None,
     };
     Some((key, Point { time: None, value, error }))
