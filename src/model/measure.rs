@@ -133,6 +133,15 @@ impl QuantityKind {
         matches!(self, Self::Total | Self::Average | Self::Steady)
     }
 
+    /// How far it looks, where this is the `last` report time.
+    pub fn horizon(self, last: f64) -> f64 {
+        match self {
+            Self::At(_, time) => time,
+            _ if self.is_timeless() => f64::INFINITY,
+            _ => last,
+        }
+    }
+
     pub fn is_timeless(self) -> bool {
         self != Self::Variance { is_steady: false }
             && !matches!(

@@ -9,10 +9,11 @@ pub mod outline;
 mod rules;
 pub mod timed;
 pub mod tokens;
+pub mod trace;
 
 pub use crate::expr::PlaceId;
 pub use measure::*;
-pub use rules::{Fault, MAX_CLOCKS, MAX_TOKENS};
+pub use rules::{Fault, MAX_CLOCKS, MAX_TOKENS, describe_runs};
 
 use crate::dist::{Dist, fit};
 use crate::expr::Expr;
@@ -44,6 +45,8 @@ pub struct Model {
     pub quantities: Vec<Quantity>,
     pub measures: Vec<Measure>,
     pub expectations: Vec<Expectation>,
+    /// Only the net as it was written has any that can be read: no transformation keeps them up to date.
+    pub assertions: Vec<Assertion>,
     pub horizon: Option<f64>,
     /// The name of the model's unit of time.
     pub unit: Option<&'static str>,
@@ -61,6 +64,13 @@ impl Formula {
     pub fn constant(value: f64, span: Span) -> Self {
         Self { expr: Expr::constant(value), span }
     }
+}
+
+/// A condition that must hold in every tangible marking.
+#[derive(Clone, Debug)]
+pub struct Assertion {
+    pub name: String,
+    pub condition: Formula,
 }
 
 /// A `param` that has a distribution, or a `fitted` delay.
@@ -130,6 +140,8 @@ pub struct Transition {
     pub drops: Drops,
     /// How fast its clocks age. `None` is 1.
     pub speed: Option<Formula>,
+    /// Whether the model gives one, even if that is 1.
+    pub states_speed: bool,
     pub sets: Vec<(levels::LevelId, Formula)>,
     pub handling: Option<std::sync::Arc<tokens::Handling>>,
     pub origin: Origin,
@@ -173,6 +185,11 @@ impl Transition {
         self.servers.is_some() && self.has_clock()
     }
 
+    /// The places of its inputs and its outputs.
+    pub fn joined(&self) -> impl Iterator<Item = PlaceId> {
+        self.inputs.iter().chain(&self.outputs).map(|arc| arc.place)
+    }
+
     /// Whether its clock can be paused.
     pub fn pauses(&self) -> bool {
         self.memory == Memory::Age && self.can_be_disabled
@@ -201,6 +218,7 @@ impl Transition {
             servers: None,
             drops: Drops::Random,
             speed: None,
+            states_speed: false,
             sets: Vec::new(),
             handling: None,
             origin: Origin::Written,

@@ -117,6 +117,16 @@ pub fn without_indices(name: &str) -> String {
     split_at(name, &['[', ']']).step_by(2).collect()
 }
 
+/// The same, but a table's key is kept.
+pub fn without_numbers(name: &str) -> String {
+    let kept = |(index, piece): (usize, &str)| match index % 2 {
+        0 => piece.to_string(),
+        _ if piece.contains('"') => format!("[{piece}]"),
+        _ => String::new(),
+    };
+    split_at(name, &['[', ']']).enumerate().map(kept).collect()
+}
+
 /// `3` for `pump[3].Up`
 pub fn first_index(name: &str) -> &str {
     split_at(name, &['[', ']']).nth(1).unwrap_or_default()

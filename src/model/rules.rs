@@ -247,16 +247,20 @@ impl Model {
         fault
     }
 
-    /// `Arrive (3 times), Serve`, shortened in the middle if it is long.
     pub fn describe_firings(&self, firings: &[TransitionId]) -> String {
-        let run = |run: &[TransitionId]| match (&self.transitions[run[0]].name, run.len()) {
-            (name, 1) => name.clone(),
-            (name, times) => format!("{name} ({times} times)"),
-        };
-        let mut runs: Vec<String> = firings.chunk_by(|a, b| a == b).map(run).collect();
-        if runs.len() > 30 {
-            runs.splice(12..runs.len() - 12, ["...".to_string()]);
-        }
-        runs.join(", ")
+        describe_runs(&firings.iter().map(|&id| &self.transitions[id].name).collect::<Vec<_>>())
     }
+}
+
+/// `Arrive (3 times), Serve`, shortened in the middle if it is long.
+pub fn describe_runs<T: PartialEq + std::fmt::Display>(names: &[T]) -> String {
+    let run = |run: &[T]| match (&run[0], run.len()) {
+        (name, 1) => name.to_string(),
+        (name, times) => format!("{name} ({times} times)"),
+    };
+    let mut runs: Vec<String> = names.chunk_by(|a, b| a == b).map(run).collect();
+    if runs.len() > 30 {
+        runs.splice(12..runs.len() - 12, ["...".to_string()]);
+    }
+    runs.join(", ")
 }

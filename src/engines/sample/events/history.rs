@@ -3,6 +3,7 @@
 use rand::{RngExt, SeedableRng};
 
 use super::coupling::Streams;
+use super::game::Spectator;
 use super::heap::Entry;
 use super::histogram::Histogram;
 use super::levels::Crossing;
@@ -10,12 +11,13 @@ use super::line::Line;
 use super::pairing::Pairing;
 use super::program::{Program, Rule, Sent, Timing};
 use super::store::{Store, Token};
-use super::world::{Value, World};
+use super::world::{Term, Value, World};
 use crate::control::{Failure, Stop};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::engines::sample::campaign::WORK_BETWEEN_CHECKS;
 use crate::engines::sample::law::Random;
 use crate::expr::interval::Interval;
+use crate::model::trace::Moved;
 use crate::model::{Arc, Fault, Formula, MAX_TOKENS, TransitionId};
 use crate::numeric::short;
 use crate::numeric::time::Time;
@@ -44,6 +46,7 @@ pub struct History<'p> {
     check: &'p dyn Fn(usize) -> Result<(), Stop>,
     pub world: World<'p>,
     pub streams: Option<Streams>,
+    pub spectator: Option<Spectator>,
     pub lines: Vec<Line>,
     pub pairings: Vec<Pairing>,
     pub events: EventQueue,
@@ -90,6 +93,7 @@ impl<'p> History<'p> {
             pairings: rules.iter().map(|_| Pairing::default()).collect(),
             events: EventQueue::new(rules.len()),
             streams: None,
+            spectator: None,
             crossing: None,
             immediates: Vec::new(),
             is_immediate: vec![false; rules.len()],
@@ -187,7 +191,7 @@ impl<'p> History<'p> {
     /// Lets time pass in one marking. A rate that changes meanwhile is read at a random time and at its mirror image, which
     /// gives its integral on average, and exactly if it is linear.
     #[inline(always)]
-    fn pass_to(&mut self, time: Time) -> Result<(), Fault> {
+    pub fn pass_to(&mut self, time: Time) -> Result<(), Fault> {
         let (start, length) = (self.world.now, time.since(self.world.now));
         if length > 0.0 {
             for &(variable, varies) in &self.program.accruing {
@@ -294,27 +298,41 @@ impl<'p> History<'p> {
         }
     }
 
-    /// Fires the immediates, and then starts the clocks.
+    /// The one that fires next. There must be some.
     #[inline(always)]
-    fn settle(&mut self, is_start: bool) -> Result<(), Failure> {
-        let program = self.program;
-        let offer = |line: &Line| (line.waiting.entries().first().map(|first| first.seat), 1);
-        while let Some(&first) = self.immediates.first() {
-            let mut id = first;
-            if self.immediates.len() > 1 || !matches!(program.rules[id].weight.term, super::world::Term::Constant(1.0))
-            {
+    pub fn choose_immediate(&mut self) -> Result<TransitionId, Fault> {
+        match self.immediates[..] {
+            [only] if matches!(self.program.rules[only].weight.term, Term::Constant(1.0)) => Ok(only),
+            _ => {
                 self.due.clone_from(&self.immediates);
-                id = self.choose(offer)?;
+                self.choose(|line| (line.first_waiting(), 1))
             }
-            let rule = &program.rules[id];
-            if rule.draws {
-                self.note_chance(id);
+        }
+    }
+
+    #[inline(always)]
+    pub fn fire_immediate(&mut self, id: TransitionId) -> Result<(), Failure> {
+        let rule = &self.program.rules[id];
+        if rule.draws {
+            self.note_chance(id);
+        }
+        let seat = match rule.timing {
+            Timing::Immediate => self.lines[id].first_waiting(),
+            _ => self.lines[id].served.entries().last().map(|own| own.seat),
+        };
+        self.fire(id, seat)
+    }
+
+    /// Fires the immediates, unless a spectator is to see each, and then starts the clocks.
+    #[inline(always)]
+    pub fn settle(&mut self, is_start: bool) -> Result<(), Failure> {
+        let program = self.program;
+        while !self.immediates.is_empty() {
+            if self.spectator.is_some() {
+                return Ok(());
             }
-            let seat = match rule.timing {
-                Timing::Immediate => offer(&self.lines[id]).0,
-                _ => self.lines[id].served.entries().last().map(|own| own.seat),
-            };
-            self.fire(id, seat)?;
+            let id = self.choose_immediate()?;
+            self.fire_immediate(id)?;
         }
         self.world.martingales.iter_mut().for_each(|own| own.follow(&self.world.tokens));
         self.has_hit = program.stops && self.rate(0)? != 0.0;
@@ -331,7 +349,7 @@ impl<'p> History<'p> {
     }
 
     #[inline(always)]
-    fn fire(&mut self, id: TransitionId, seat: Option<u32>) -> Result<(), Failure> {
+    pub fn fire(&mut self, id: TransitionId, seat: Option<u32>) -> Result<(), Failure> {
         let (program, rule) = (self.program, &self.program.rules[id]);
         self.at_once += 1;
         if self.at_once > MAX_AT_ONCE {
@@ -339,6 +357,7 @@ impl<'p> History<'p> {
         }
         self.bind(id, seat);
         self.draw_for(Some(id));
+        self.spectator.iter_mut().for_each(|spectator| spectator.fired = Some(id));
         self.world.occasions += 1;
         self.observe(rule)?;
         let set = |(level, value): &(usize, Value)| Ok((*level, self.world.finite(value)?));
@@ -484,6 +503,9 @@ impl<'p> History<'p> {
             let own;
             (own, fields) = fields.split_at(store.width);
             let slot = store.add(token, own);
+            if let Some(spectator) = &mut self.spectator {
+                spectator.moved.push(moved(store, (place, slot), true));
+            }
             self.turns += 1;
             world.work += 2;
             for &(id, input) in &self.program.watchers[place as usize] {
@@ -524,8 +546,17 @@ impl<'p> History<'p> {
                 self.pairings[id as usize].remove(input, slot);
             }
         }
-        self.world.stores[place as usize].remove(slot);
+        let store = &mut self.world.stores[place as usize];
+        if let Some(spectator) = &mut self.spectator {
+            spectator.moved.push(moved(store, (place, slot), false));
+        }
+        store.remove(slot);
     }
+}
+
+#[cold]
+fn moved(store: &Store, (place, slot): (u32, u32), has_come: bool) -> Moved {
+    Moved { place: place as usize, has_come, id: store.token(slot).id, fields: store.fields(slot).to_vec() }
 }
 
 #[cold]

@@ -36,7 +36,7 @@ pub struct Flow {
 #[derive(Clone, Copy)]
 pub struct Crossing {
     pub time: Time,
-    level: LevelId,
+    pub level: LevelId,
     value: f64,
 }
 

@@ -83,6 +83,11 @@ impl Line {
         if self.policy.has_speed { self.synced[0].plus(now.since(self.synced[1]) * self.speed) } else { now }
     }
 
+    #[inline(always)]
+    pub fn first_waiting(&self) -> Option<u32> {
+        self.waiting.entries().first().map(|first| first.seat)
+    }
+
     pub fn speed(&self) -> f64 {
         self.speed
     }

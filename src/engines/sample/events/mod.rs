@@ -9,6 +9,7 @@ mod controls;
 pub mod coupling;
 mod envelope;
 mod estimates;
+pub mod game;
 mod heap;
 mod histogram;
 mod history;
