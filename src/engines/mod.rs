@@ -21,7 +21,7 @@ use std::ops::Range;
 pub use problem::{Planning, Problem, Share, Solution, Spent};
 pub use query::Query;
 pub use roster::{EngineId, Roster};
-pub use sample::{Batches, Coupled};
+pub use sample::{Batches, Board, Coupled, Game, Search, Way};
 
 use crate::control::estimate::Estimate;
 use crate::control::{Allowed, Failure, Monitor, Stats};

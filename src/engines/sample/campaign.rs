@@ -207,7 +207,7 @@ impl<'m> Campaign<'m> {
     }
 
     /// One round of the pilot.
-    fn pilot_round(&mut self, monitor: &dyn Monitor) -> Result<(), Failure> {
+    pub fn pilot_round(&mut self, monitor: &dyn Monitor) -> Result<(), Failure> {
         let Some(trials) = self.pilot.as_ref().map(|pilot| (pilot.breadth / pilot.per_trial).max(2.0) as u64) else {
             return Ok(());
         };

@@ -31,6 +31,7 @@ mod scout;
 mod setup;
 mod splitting;
 mod sums;
+mod ways;
 
 use std::sync::Arc;
 
@@ -47,9 +48,11 @@ use campaign::Campaign;
 use diagnostics::Verdict;
 pub use events::Events;
 pub use events::coupling::{Batches, Coupled};
+pub use events::game::{Board, Game};
 use goal::{Goal, SCORED};
 use net::{Net, Pace, Paces};
 use setup::Setup;
+pub use ways::{Search, Way};
 
 /// A reward variable gets an importance function of its own if plain main trials would need more seconds than this.
 const SLOW_PLAIN: f64 = 0.1; // heuristic

@@ -53,6 +53,10 @@ impl<'a> Family<'a, '_> {
         firing.at_once += 1;
         sums.firings += 1;
         sums.classes |= 1 << class;
+        if let (Some(reservoir), Some(log)) = (&mut self.reservoir, &scratch.tracker.log) {
+            reservoir.times.truncate(log.len());
+            reservoir.times.push(firing.now.value);
+        }
         let touches = scratch.tracker.touched().len();
         scratch.tracker.fire(id, firing.at_once)?;
         let ended = firing.ended.take();

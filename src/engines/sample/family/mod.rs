@@ -18,6 +18,7 @@ use super::pilot::{PilotStats, Stay};
 use super::setup::{MOST_QUEUES, Setup};
 use super::splitting::{Bin, Level, Splitting};
 use super::sums::Sums;
+use super::ways::Reservoir;
 use crate::control::{Failure, Stop};
 use crate::model::{Fault, TransitionId};
 use crate::numeric::time::Time;
@@ -103,6 +104,7 @@ pub struct Family<'a, 'm> {
     pub sums: Sums,
     lengths: [u32; MOST_QUEUES],
     pub stats: Option<PilotStats>,
+    pub reservoir: Option<Reservoir>,
 }
 
 impl<'m> Scratch<'m> {
@@ -160,6 +162,7 @@ impl<'a, 'm> Family<'a, 'm> {
             scratch,
             sums: setup.empty_sums(),
             stats: None,
+            reservoir: None,
             lengths: Default::default(),
         }
     }
@@ -171,6 +174,11 @@ impl<'a, 'm> Family<'a, 'm> {
             family.start(seed, 1.0)?.map_or(Ok(()), |mut trial| family.live(&mut trial))
         })?;
         Ok(self.observe(gain)?)
+    }
+
+    /// Offers the way to each further hit to a reservoir.
+    pub fn record(&mut self, reservoir: Reservoir) {
+        (self.scratch.tracker.log, self.reservoir) = (Some(Vec::new()), Some(reservoir));
     }
 
     /// Adds the scores of one main trial, times `gain`, to the sums.

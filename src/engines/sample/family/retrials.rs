@@ -38,6 +38,9 @@ impl<'a> Family<'a, '_> {
             self.score(proxel, HITS, mass);
             self.score(proxel, HIT_TIMES, mass * firing.now.value);
             self.note_step(proxel, firing, TARGET);
+            if let (Some(reservoir), Some(log)) = (&mut self.reservoir, &self.scratch.tracker.log) {
+                reservoir.offer(mass, log);
+            }
             return Ok(None);
         }
         if let Some(importance) = self.importance {
