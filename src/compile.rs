@@ -2,12 +2,13 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
+use crate::assertions;
 use crate::check::{self, Files, Override, Overrides};
 use crate::diagnostic::{self, Code, Diagnostic, join_names};
 use crate::lint::{crowding, lint};
-use crate::model::{Measure, Model};
+use crate::model::{Fault, Measure, Model};
 use crate::numeric::draws::Draw;
 use crate::solve::{self, Interim, Monitor, Options, Results, Unlimited};
 use crate::source::{FileId, Loader, Sources, Span};
@@ -17,7 +18,7 @@ use crate::syntax::{self, given::Given, tree};
 const PARAM: &str = "--set";
 const PHASES: &str = "--phases";
 const VALUE: &str = "params";
-const MEASURE: &str = "optimize";
+const MEASURE: &str = "argument";
 /// Enough for the deepest model within the limits. Only what is used of it is ever touched.
 const STACK_BYTES: usize = 512 << 20;
 
@@ -39,6 +40,8 @@ pub struct Net {
     pub(crate) model: Model,
     pub(crate) sources: Arc<Sources>,
     pub(crate) warnings: Vec<Diagnostic>,
+    /// The horizon up to which no assertion has been found broken.
+    asserted: Arc<Mutex<Option<f64>>>,
 }
 
 /// Why a model could not be read, checked or solved. It displays as the compiler's report.
@@ -129,7 +132,7 @@ impl Source {
         if diagnostics.iter().any(Diagnostic::is_error) {
             return Err(Error(Cause::Model { diagnostics, sources }));
         }
-        Ok(Net { model, sources, warnings: diagnostics })
+        Ok(Net { model, sources, warnings: diagnostics, asserted: Arc::default() })
     }
 }
 
@@ -142,7 +145,12 @@ impl Net {
     }
 
     pub(crate) fn for_solving(&self) -> Self {
-        Self { model: self.model.clone(), sources: self.sources.clone(), warnings: Vec::new() }
+        Self {
+            model: self.model.clone(),
+            sources: self.sources.clone(),
+            warnings: Vec::new(),
+            asserted: self.asserted.clone(),
+        }
     }
 
     /// The warning that applies only if the grid is to solve the net whatever it costs.
@@ -229,7 +237,20 @@ impl Net {
         if let Some(problem) = options.problem() {
             return Err(Error::usage(problem));
         }
-        solve::solve(&self.model, measures, options, monitor, interim).map_err(|fault| self.error(*fault))
+        self.check_assertions(options, monitor)
+            .and_then(|()| solve::solve(&self.model, measures, options, monitor, interim))
+            .map_err(|fault| self.error(*fault))
+    }
+
+    fn check_assertions(&self, options: &Options, monitor: &dyn Monitor) -> Result<(), Fault> {
+        let (model, asserted) = (&self.model, || self.asserted.lock().unwrap_or_else(PoisonError::into_inner));
+        let last = options.report_times(model.horizon).and_then(|times| times.last().copied()).unwrap_or(f64::INFINITY);
+        let horizon = model.quantities.iter().map(|own| own.kind.horizon(last)).fold(last, f64::max);
+        if asserted().is_none_or(|until| until < horizon) {
+            assertions::check(model, horizon, options.seed, monitor)?;
+            *asserted() = Some(horizon);
+        }
+        Ok(())
     }
 
     /// The model's warnings, as the compiler would print them. Empty if there are none.

@@ -26,6 +26,7 @@
 #![cfg_attr(not(feature = "lsp"), allow(dead_code, unused_imports))]
 
 mod analysis;
+mod assertions;
 mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]

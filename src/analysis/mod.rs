@@ -14,4 +14,5 @@ pub mod symmetry;
 mod tokens;
 mod unfold;
 pub mod unseen;
+pub mod untimed;
 pub mod zone;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::scope::{Definition, Scope};
-use super::value::{Value, subscripts};
+use super::value::{Value, Want, subscripts};
 use super::{Checked, Checker, EntryId, Files, Invalid, ScopeId, stdlib};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::model::levels::{Level, LevelId};
@@ -106,7 +106,11 @@ impl<'a> Checker<'a> {
                 ItemKind::Tally(tally) => (&tally.name, Definition::Tally(tally)),
                 ItemKind::Measure(measure) => (&measure.declared.name, Definition::Measure(measure)),
                 ItemKind::Instance(instance) => (&instance.declared.name, Definition::Instance(instance)),
-                ItemKind::Use(_) | ItemKind::Unit(_) | ItemKind::Horizon(_) | ItemKind::Expect(_) => continue,
+                ItemKind::Use(_)
+                | ItemKind::Unit(_)
+                | ItemKind::Horizon(_)
+                | ItemKind::Expect(_)
+                | ItemKind::Assert(..) => continue,
             };
             self.define(scope, name, &item.doc, definition);
         }
@@ -273,7 +277,11 @@ impl<'a> Checker<'a> {
     fn nameless_items(&mut self, scope: ScopeId) {
         let mut firsts = HashMap::new();
         for item in self.scopes[scope].items {
-            let word = match item.kind {
+            let word = match &item.kind {
+                ItemKind::Assert(name, condition) => {
+                    self.assertion(name, condition, scope).ok();
+                    continue;
+                }
                 ItemKind::Use(_) => "use",
                 ItemKind::Unit(_) => "unit",
                 ItemKind::Horizon(_) => "horizon",
@@ -305,12 +313,20 @@ impl<'a> Checker<'a> {
         }
     }
 
+    fn assertion(&mut self, name: &tree::Name, condition: &'a tree::Expr, scope: ScopeId) -> Checked<()> {
+        let scalar = self.scalar(condition, scope, Want::Condition)?;
+        let condition = self.of_marking(scalar, condition.span, scope)?;
+        let name = format!("{}{}", self.scopes[scope].prefix, name.text);
+        self.model.assertions.push(model::Assertion { name, condition });
+        Ok(())
+    }
+
     /// Checks the modules and functions that nothing uses, with arguments that raise no errors.
     fn try_unused_definitions(&mut self, top: ScopeId) {
         let places = self.model.places.len();
         let transitions = self.model.transitions.len();
         let rewards = self.model.rewards.len();
-        let quantities = self.model.quantities.len();
+        let (quantities, assertions) = (self.model.quantities.len(), self.model.assertions.len());
         let (measures, levels) = (self.model.measures.len(), self.model.levels.len());
         let (tallies, draws, kinds) = (self.model.tallies.len(), self.model.draws.len(), self.model.kinds.len());
         for id in self.scopes[top].order.clone() {
@@ -339,5 +355,6 @@ impl<'a> Checker<'a> {
         self.model.kinds.truncate(kinds);
         self.model.quantities.truncate(quantities);
         self.model.measures.truncate(measures);
+        self.model.assertions.truncate(assertions);
     }
 }

@@ -167,6 +167,7 @@ impl<'a> Checker<'a> {
             ClauseKind::Speed(speed) => {
                 let speed = self.not_negative(speed, scope, Want::Number, Self::of_marking, "a speed")?;
                 transition.speed = Some(speed).filter(|speed| speed.expr.as_constant() != Some(1.0));
+                transition.states_speed = true;
             }
             ClauseKind::Sets(settings) => transition.sets = self.settings(settings, scope)?,
             ClauseKind::Unless(arcs) => transition.inhibitors = self.arcs(arcs, Side::Inhibitors, scope),

@@ -57,6 +57,7 @@ codes! {
     ImmediateLoop = "E403",
     NoWeight = "E404",
     NoLongRun = "E405",
+    Breach = "E406",
 
     Unmet = "E501",
     Undecided = "E502",
@@ -78,6 +79,8 @@ codes! {
     Interpreted = "W010",
     DoubtfulData = "W011",
     OneServer = "W012",
+    OnlyVanishing = "W013",
+    ScaleForSpeed = "W014",
 }
 
 impl Code {

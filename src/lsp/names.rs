@@ -122,7 +122,11 @@ impl Names {
             ItemKind::Module(module) => (vec![&module.name], Kind::Module),
             ItemKind::Instance(instance) => (vec![&instance.declared.name], Kind::Instance),
             ItemKind::Broken(names) => (names.iter().collect(), Kind::Local),
-            ItemKind::Use(_) | ItemKind::Unit(_) | ItemKind::Horizon(_) | ItemKind::Expect(_) => return,
+            ItemKind::Use(_)
+            | ItemKind::Unit(_)
+            | ItemKind::Horizon(_)
+            | ItemKind::Expect(_)
+            | ItemKind::Assert(..) => return,
         };
         self.incomplete |= kind == Kind::Local;
         names.into_iter().for_each(|name| self.declare(name, kind, &item.doc, item.span, parent));
@@ -189,6 +193,7 @@ impl Names {
                 self.declared(&measure.declared, item.span);
                 self.exprs(measure.at.iter().chain([&measure.value]));
             }
+            ItemKind::Assert(_, condition) => self.expr(condition),
             ItemKind::Expect(own) => {
                 self.exprs([&own.subject, &own.value].into_iter().chain(&own.at).chain(&own.within))
             }

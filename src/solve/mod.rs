@@ -26,7 +26,7 @@ pub use crate::control::{Monitor, Progress, Stats, Stop, Unlimited};
 pub use crate::options::{Method, Options};
 
 use crate::engines::Roster;
-use crate::model::{Fault, Measure, Model, Quantity, QuantityId, QuantityKind};
+use crate::model::{Fault, Measure, Model, Quantity, QuantityId};
 use centre::{centred, with_variances_split};
 
 /// What the planner is asked. Measures, their rough means and engines' subproblems all go this one way.
@@ -69,10 +69,7 @@ fn unfolded(model: &Model, quantities: impl Iterator<Item = QuantityId>, options
     (options.method != Method::Simulate && model.high_level().is_some()).then_some(())?;
     let quantities: Vec<Quantity> = quantities.map(|id| model.quantities[id]).collect();
     let last = options.report_times(model.horizon).and_then(|times| times.last().copied());
-    let until = quantities.iter().map(|quantity| match quantity.kind {
-        QuantityKind::At(_, time) => time,
-        kind => last.filter(|_| !kind.is_timeless()).unwrap_or(f64::INFINITY),
-    });
+    let until = quantities.iter().map(|quantity| quantity.kind.horizon(last.unwrap_or(f64::INFINITY)));
     let resolved = model.with_speeds_resolved(until.fold(0.0, f64::max));
     let wanted: Vec<_> = quantities.iter().flat_map(|&quantity| model.rewards_of(quantity)).collect();
     resolved.as_ref().unwrap_or(model).unfolded(&wanted)

@@ -28,7 +28,8 @@ const PASTED: [(&str, &str, &str); 15] = [
 ];
 
 /// The shape of each declaration, shown when no closer advice applies.
-const SHAPES: [(&str, &str); 15] = [
+const SHAPES: [(&str, &str); 16] = [
+    ("assert", "assert Conserved: #Up + #Down == 3;"),
     ("level", "level Tank = 50 in 0..=100 rate #Pump - 0.5;"),
     ("token", "token Call { vip: bool = false, work: real }"),
     ("tally", "tally wait { on Answer: call.waited; }"),

@@ -51,6 +51,7 @@ impl Builder<'_> {
             }),
             Rule::horizon => ItemKind::Horizon(self.expr(parts.get(Rule::expr))),
             Rule::expect => ItemKind::Expect(self.expect(parts)),
+            Rule::assertion => ItemKind::Assert(self.name(&parts.get(Rule::name)), self.expr(parts.get(Rule::expr))),
             Rule::instance => ItemKind::Instance(self.instance(parts)),
             Rule::module => ItemKind::Module(self.module(parts)),
             _ => unreachable!("every kind of declaration is listed"),

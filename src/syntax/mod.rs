@@ -24,7 +24,7 @@ use crate::source::{FileId, Span};
 struct Grammar;
 
 /// The words that start a declaration.
-pub const DECLARATIONS: [&str; 15] = [
+pub const DECLARATIONS: [&str; 16] = [
     "place",
     "transition",
     "param",
@@ -40,6 +40,7 @@ pub const DECLARATIONS: [&str; 15] = [
     "token",
     "tally",
     "level",
+    "assert",
 ];
 
 /// The words that start a clause of a transition.
@@ -157,6 +158,6 @@ pub fn is_name(word: &str) -> bool {
 /// The same, if it is no keyword either.
 pub fn is_free_name(word: &str) -> bool {
     // Imported models have always kept these names, and users' `--set`s rely on that.
-    let is_kept = ["token", "tally", "level", "order", "speed", "sets"].contains(&word);
+    let is_kept = ["token", "tally", "level", "assert", "order", "speed", "sets"].contains(&word);
     is_name(word) && (is_kept || !DECLARATIONS.contains(&word) && !CLAUSES.contains(&word))
 }

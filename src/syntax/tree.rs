@@ -39,6 +39,7 @@ pub enum ItemKind {
     Measure(Measure),
     Horizon(Expr),
     Expect(Expect),
+    Assert(Name, Expr),
     Module(Module),
     Instance(Instance),
     /// A declaration that did not parse, with the names that it may have meant to declare.

@@ -3,11 +3,11 @@ if exists('b:current_syntax')
   finish
 endif
 
-syntax keyword spnDeclaration use unit param let place transition reward measure horizon expect module instance token tally level
+syntax keyword spnDeclaration use unit param let place transition reward measure horizon expect module instance token tally level assert
 syntax keyword spnClause after immediate when unless priority weight memory resets keeping servers drops aged phases order speed sets rate on at within per in
 syntax keyword spnLogic if then else and or not
 syntax keyword spnConstant true false none infinite
-syntax keyword spnFunction min max abs floor ceil sqrt exp ln sin cos tan sum all any len column draw chance connected
+syntax keyword spnFunction min max abs floor ceil sqrt exp ln sin cos tan sum all any len column table draw chance connected
 syntax keyword spnFunction probability mean count total average reached eventually steady throughput time_to variance entries quantile
 syntax keyword spnFunction deterministic uniform triangular exponential erlang gamma weibull normal lognormal
 syntax keyword spnFunction pareto beta shifted truncated mixture hazard density empirical fitted

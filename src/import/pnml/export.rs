@@ -12,7 +12,7 @@ use crate::import::term::Term;
 use crate::model::delay::{Delay, DelayKind};
 use crate::model::timed::TIME;
 use crate::model::tokens::Variable;
-use crate::model::{Arc, Drops, Level, Memory, Model, Quantity, QuantityKind, RewardId, Transition, Until};
+use crate::model::{Arc, Assertion, Drops, Level, Memory, Model, Quantity, QuantityKind, RewardId, Transition, Until};
 use crate::report::markup::escape;
 
 const PLAIN_NET: &str = "http://www.pnml.org/version-2009/grammar/ptnet";
@@ -164,7 +164,8 @@ impl Writer<'_> {
             (own.settles_ties && own.delay.is_some() || own.weight.expr.as_constant() != Some(1.0))
                 .then(|| tagged("weight", &self.number(&own.weight.expr))),
             own.servers.as_ref().map(|count| tagged("servers", &servers(&count.expr))),
-            own.speed.as_ref().map(|speed| tagged("speed", &self.number(&speed.expr))),
+            own.states_speed
+                .then(|| tagged("speed", &own.speed.as_ref().map_or("1".into(), |own| self.number(&own.expr)))),
             (own.drops != Drops::Random).then(|| format!("<drops clock=\"{:?}\"/>", own.drops).to_lowercase()),
             (own.aged > 0.0).then(|| tagged("aged", &Term::constant(own.aged).text)),
             (own.memory != Memory::Enabling).then(|| format!("<memory policy=\"{:?}\"/>", own.memory).to_lowercase()),
@@ -359,6 +360,10 @@ impl Writer<'_> {
                 escape(&measure.name),
                 escape(&value.number().text)
             ));
+        }
+        for Assertion { name, condition } in &model.assertions {
+            let condition = escape(&self.term(&condition.expr).truth().text);
+            lines.push(format!("<assert id=\"{}\">{condition}</assert>", names.invent(name)));
         }
         lines.extend(model.horizon.map(|horizon| tagged("horizon", &Term::constant(horizon).text)));
         lines

@@ -134,6 +134,7 @@ impl Reader<'_> {
                     let at = at.map(|time| format!(" at {}", Term::constant(time).text)).unwrap_or_default();
                     format!("measure {} = {}{at}", self.draft.names.keep(part.get("name")), self.own_text(part)?)
                 }
+                "assert" => format!("assert {}: {}", super::tokens::own_name(part, "id")?, self.own_text(part)?),
                 "horizon" => format!("horizon {}", self.own_text(part)?),
                 _ => return Err(part.unknown()),
             };
