@@ -3,6 +3,8 @@
 //! They come from a bounded look at the markings and the clocks. Where that look does not see the whole net,
 //! only what follows from the arcs alone is reported.
 
+mod meaning;
+
 use std::collections::{BTreeMap, HashSet};
 
 use crate::analysis::structure::Structure;
@@ -32,6 +34,7 @@ struct Findings {
 pub fn lint(model: &Model, is_own: impl Fn(Span) -> bool) -> Vec<Diagnostic> {
     let mut warnings: Vec<_> = (0..model.transitions.len()).filter_map(|id| idle_memory(model, id)).collect();
     warnings.extend(one_server(model));
+    warnings.extend(meaning::traps(model, &is_own));
     let expansions = Expansions::of(model);
     let model = expansions.first();
     let has_own = model.transitions.iter().any(|transition| is_own(transition.span));
