@@ -8,6 +8,7 @@ pub mod markup;
 pub mod plot;
 pub mod sketch;
 pub mod table;
+pub mod trace;
 pub mod units;
 pub mod workbook;
 

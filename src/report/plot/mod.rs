@@ -2,6 +2,7 @@
 
 pub mod pareto;
 mod scale;
+pub mod timeline;
 
 use super::digits::{READABLE, briefly};
 use super::markup::escape;
@@ -116,6 +117,11 @@ impl Axes {
 
 fn error(point: Point) -> f64 {
     point.error.unwrap_or(0.0)
+}
+
+/// With an ellipsis after the `most` letters.
+fn shortened(name: &str, most: usize) -> String {
+    name.chars().take(most).chain(name.chars().nth(most).map(|_| '…')).collect()
 }
 
 fn colour(line: usize) -> &'static str {

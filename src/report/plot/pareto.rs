@@ -1,6 +1,6 @@
 //! A Pareto chart: bars from the greatest to the least, each with its error and with the share of the sum so far.
 
-use super::{STYLE, WIDTH, colour, error};
+use super::{STYLE, WIDTH, colour, error, shortened};
 use crate::report::digits::briefly;
 use crate::report::markup::escape;
 use crate::solve::Point;
@@ -28,8 +28,6 @@ pub fn svg(title: &str, parts: &[(String, Point)]) -> String {
     let (mut y, mut so_far) = (TOP, 0.0);
     for (name, point) in parts.iter().take(MOST_BARS) {
         so_far += point.value;
-        let short: String =
-            name.chars().take(LONGEST_NAME).chain(name.chars().nth(LONGEST_NAME).map(|_| '…')).collect();
         svg += &format!(
             "<g><title>{}: {}</title><text x='{}' y='{text}' text-anchor='end'>{}</text>\
             <rect x='{LEFT}' y='{y}' width='{:.1}' height='{}' fill='{}' opacity='.75'/><path d='M{:.1} {}H{:.1}' stroke='#222'/>\
@@ -37,7 +35,7 @@ pub fn svg(title: &str, parts: &[(String, Point)]) -> String {
             escape(name),
             briefly(*point, 3),
             LEFT - 8.0,
-            escape(&short),
+            escape(&shortened(name, LONGEST_NAME)),
             x(point.value) - LEFT,
             ROW - 6.0,
             colour(0),
