@@ -3,6 +3,7 @@
 pub mod binding;
 pub(crate) mod budget;
 pub(crate) mod draws;
+pub(crate) mod game;
 pub(crate) mod memory;
 pub(crate) mod optimize;
 pub(crate) mod outputs;
