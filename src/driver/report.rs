@@ -7,7 +7,7 @@ use super::sweep::Runner;
 use crate::compile::Error;
 use crate::page::Page;
 use crate::report::units::Units;
-use crate::study::{curves, importance::Importance, tallies};
+use crate::study::{curves, importance::Importance, routes::Routes, tallies};
 use crate::suite;
 
 /// A report ranks the parts and the parameters unasked, so it gives each no more than this.
@@ -41,6 +41,7 @@ impl Subject<'_> {
             notes: [notes(net, &results, options), problems].concat(),
             curves,
             tallies: tallies::charts(net, options, &session.budget())?,
+            routes: Routes::of_measures(net, options, &session.budget_of(RANKING_SECONDS))?,
             verdicts,
             sweep: sweep.as_ref(),
             best: swept.and_then(|(runner, sweep)| runner.best(sweep)),

@@ -4,6 +4,7 @@ mod answer;
 mod assumptions;
 mod html;
 mod influence;
+mod routes;
 
 use crate::compile::Net;
 use crate::diagnostic::counted;
@@ -18,6 +19,7 @@ use crate::solve::{Options, Point, Results, Round, Series};
 use crate::source::FileId;
 use crate::study::best::Best;
 use crate::study::importance::Importance;
+use crate::study::routes::Routes;
 use crate::study::sensitivity::Sensitivity;
 use crate::study::sweep::Sweep;
 use crate::study::sweep_views::Table;
@@ -39,6 +41,8 @@ pub struct Page<'a> {
     pub notes: Vec<String>,
     pub curves: Vec<Chart>,
     pub tallies: Vec<Chart>,
+    /// Each with the name of its measure.
+    pub routes: Vec<(String, Routes)>,
     /// One for each expectation, with its value.
     pub verdicts: Vec<(Verdict, Point)>,
     pub sweep: Option<&'a Sweep>,
@@ -60,6 +64,7 @@ impl Page<'_> {
             ("How it was solved", self.methods() + &notes),
             ("Over time", charts(&self.curves) + &self.over_time()),
             ("Distributions", charts(&self.tallies)),
+            ("How it comes about", self.routes()),
             ("Sweep", self.sweep()),
             ("What matters most", self.influences()),
             ("Assumptions", self.assumptions()),
