@@ -7,6 +7,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::flags::{Style, assignment};
+use super::watch::{WatchFlag, watch};
 use super::{Exit, Outcome, console};
 use crate::compile::{Cause, Error, Source};
 use crate::diagnostic::counted;
@@ -26,10 +27,15 @@ pub struct Check {
     /// How to print the diagnostics; JSON goes to standard output
     #[arg(long, value_enum, default_value = "text")]
     format: Style,
+    #[command(flatten)]
+    watching: WatchFlag,
 }
 
 impl Check {
     pub fn run(self) -> Outcome {
+        if self.watching.watch {
+            return watch(&self.files, &self.set);
+        }
         let mut exit = Exit::Success;
         let mut listed = Vec::new();
         for file in &self.files {
@@ -39,7 +45,8 @@ impl Check {
                 (Ok(net), Style::Text) => {
                     console::show(&net.warnings, &net.sources);
                     let sizes = [
-                        (net.model.places.len(), "place"),
+                        (net.model.places.len() - net.model.thresholds.len(), "place"),
+                        (net.model.levels.len(), "level"),
                         (net.model.transitions.len(), "transition"),
                         (net.warnings.len(), "warning"),
                     ];

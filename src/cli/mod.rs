@@ -19,6 +19,8 @@ mod run;
 mod sweep;
 mod terminal;
 mod test;
+mod trace;
+mod watch;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -45,6 +47,7 @@ enum Command {
     Run(run::Run),
     Check(check::Check),
     Test(test::Test),
+    Trace(trace::TraceCommand),
     Sweep(sweep::SweepCommand),
     #[command(alias = "optimise")]
     Optimize(optimize::Optimize),
@@ -89,6 +92,7 @@ pub fn status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
             Command::Run(command) => command.run(),
             Command::Check(command) => command.run(),
             Command::Test(command) => command.run(),
+            Command::Trace(command) => command.run(),
             Command::Fmt(command) => command.run(),
             Command::Explain(command) => command.run(),
             Command::Lower(command) => command.run(),

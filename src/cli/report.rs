@@ -7,6 +7,7 @@ use clap::Args;
 use super::files::write_as;
 use super::flags::{ModelFlags, SolveFlags};
 use super::sweep::GridFlags;
+use super::watch::{WatchFlag, watch};
 use super::{Outcome, console};
 use crate::driver::run::Subject;
 use crate::driver::sweep::Runner;
@@ -22,6 +23,8 @@ pub struct Report {
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
+    watching: WatchFlag,
+    #[command(flatten)]
     grid: GridFlags,
     #[command(flatten)]
     solve: SolveFlags,
@@ -29,6 +32,9 @@ pub struct Report {
 
 impl Report {
     pub fn run(self) -> Outcome {
+        if self.watching.watch {
+            return watch(&[self.model.file], &self.model.set);
+        }
         let session = self.solve.session(false);
         let path = self.output.clone().unwrap_or_else(|| self.model.file.with_extension("html"));
         let net = self.model.compile([&path])?;

@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::files::{has_extension, write_as, write_workbook};
 use super::flags::{Format, ModelFlags, SolveFlags};
+use super::watch::{WatchFlag, watch};
 use super::{Outcome, console};
 use crate::compile::{Error, Net};
 use crate::driver::remarks::footer;
@@ -52,11 +53,16 @@ pub struct Run {
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     #[command(flatten)]
+    watching: WatchFlag,
+    #[command(flatten)]
     solve: SolveFlags,
 }
 
 impl Run {
     pub fn run(self) -> Outcome {
+        if self.watching.watch {
+            return watch(&[self.model.file], &self.model.set);
+        }
         let session = self.solve.session(self.format == Format::Table);
         let mut net = self.model.compile(self.plot.iter().chain(&self.output))?;
         net.keep_measures(&self.measure)?;
