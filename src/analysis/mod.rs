@@ -6,7 +6,7 @@ pub mod cones;
 pub mod fingerprint;
 mod joins;
 pub mod mesh;
-mod schedules;
+pub mod schedules;
 mod speeds;
 pub mod structure;
 pub mod subnets;

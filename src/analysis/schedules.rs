@@ -3,8 +3,9 @@
 use super::subnets::{Piece, Renumbering};
 use crate::dist::Dist;
 use crate::expr::Expr;
-use crate::model::{Memory, Model, PlaceId, Transition};
+use crate::model::{Memory, Model, PlaceId, Transition, TransitionId};
 use crate::numeric::graph::connected;
+use crate::numeric::time::Time;
 
 /// A schedule repeats itself or ends within this many firings.
 const MAX_FIRINGS: usize = 1_000;
@@ -14,15 +15,48 @@ const MAX_COPIED: usize = 50_000;
 /// The one history of a schedule.
 pub struct Timetable {
     pub places: Vec<PlaceId>,
+    pub transitions: Vec<TransitionId>,
     /// Each marking of those places, with how long it lasts.
     stays: Vec<(Vec<u32>, f64)>,
     /// That which comes again after the last.
     again: usize,
+    /// The time after which it then repeats; infinite if it ends.
+    period: f64,
 }
 
 impl Timetable {
     pub fn steps(&self) -> impl Iterator<Item = &(Vec<u32>, f64)> {
         self.stays.iter().chain(self.stays[self.again..].iter().cycle())
+    }
+
+    /// Its firings for each unit of time, in the long run.
+    pub fn pace(&self) -> f64 {
+        (self.stays.len() - self.again) as f64 / self.period
+    }
+
+    /// The stay that it is in, in a marking of the whole net.
+    pub fn stay_of(&self, tokens: &[u32]) -> Option<usize> {
+        self.stays
+            .iter()
+            .position(|(own, _)| self.places.iter().zip(own).all(|(&place, &count)| tokens[place] == count))
+    }
+
+    /// Given the `end` of one `stay`: the marking just before a later `time`, since when it has had that, and after how many
+    /// firings. `None` if that stay has not ended before then.
+    pub fn stay_at(&self, time: f64, mut stay: usize, mut end: Time) -> Option<(&[u32], Time, u64)> {
+        let (mut since, mut firings) = (None, 0);
+        while Time::tied_with(end.value) < time {
+            let periods = ((time - end.value) / self.period - 1e-6).floor();
+            if stay >= self.again && periods >= 1.0 {
+                (end, firings) = (
+                    end.plus(periods * self.period),
+                    firings + periods as u64 * (self.stays.len() - self.again) as u64,
+                );
+            }
+            stay = if stay + 1 == self.stays.len() { self.again } else { stay + 1 };
+            (since, end, firings) = (Some(end), end.plus(self.stays[stay].1), firings + 1);
+        }
+        Some((&self.stays[stay].0, since?, firings))
     }
 }
 
@@ -63,10 +97,13 @@ impl Model {
     /// That of a closed subnet, if it has but one history, with one fixed delay running at a time.
     fn timetable_of(&self, piece: &Piece) -> Option<Timetable> {
         let net = piece.net(self)?;
-        let (mut tokens, mut seen, mut stays) = (net.initial_tokens(), hashbrown::HashMap::new(), Vec::new());
+        let (mut tokens, mut seen) = (net.initial_tokens(), hashbrown::HashMap::new());
+        let mut stays: Vec<(Vec<u32>, f64)> = Vec::new();
         while stays.len() < MAX_FIRINGS {
             if let Some(again) = seen.insert(tokens.clone(), stays.len()) {
-                return Some(Timetable { places: piece.places.clone(), stays, again });
+                let (places, transitions) = (piece.places.clone(), piece.transitions.clone());
+                let period = stays[again..].iter().map(|&(_, length)| length).sum();
+                return Some(Timetable { places, transitions, stays, again, period });
             }
             let mut enabled =
                 net.transitions.iter().filter(|transition| transition.is_enabled(&tokens).unwrap_or(true));
@@ -82,7 +119,7 @@ impl Model {
         None
     }
 
-    pub(super) fn timetables(&self) -> Vec<Timetable> {
+    pub fn timetables(&self) -> Vec<Timetable> {
         let pieces = self.closed_subnets(|transition| transition.is_timer() && transition.aged == 0.0);
         pieces.iter().filter_map(|piece| self.timetable_of(piece)).collect()
     }

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use super::diagnostics::Diagnostics;
+use super::events::trials::Trials;
 use super::family::{Family, Scratch};
 use super::long::{FEWEST_HISTORIES, LongHistories};
 use super::pilot::{Calibration, PilotStats};
@@ -66,6 +67,7 @@ pub struct Campaign<'m> {
     /// The work of one firing in the pilot.
     pub work_per_firing: u64,
     scratch: Mutex<Vec<Scratch<'m>>>,
+    skipping: Option<Trials<'m>>,
 }
 
 /// What some main trials have given.
@@ -104,6 +106,7 @@ impl<'m> Campaign<'m> {
             firings: 0,
             started: 0,
             seed: mix(seed) ^ mix(setup.importance.as_ref().map_or(0, |_| 1 + setup.variables[0] as u64)),
+            skipping: Trials::new(&setup),
             setup,
             diagnostics: Diagnostics::default(),
             full: None,
@@ -117,10 +120,18 @@ impl<'m> Campaign<'m> {
         self.pilot.is_some()
     }
 
-    /// The net that its main trials run on, if the pilot has found nothing rare.
+    /// Whether the pilot has found nothing rare.
+    fn is_plain(&self) -> bool {
+        !self.is_piloting() && self.setup.importance.is_none() && self.splitting.is_plain()
+    }
+
+    /// What its main trials then run on, which is one of these two at most.
     pub fn compiled(&self) -> Option<&Compiled> {
-        (!self.is_piloting() && self.setup.importance.is_none() && self.splitting.is_plain())
-            .then(|| self.setup.net.compiled())?
+        (self.is_plain() && self.skipping.is_none()).then(|| self.setup.net.compiled())?
+    }
+
+    pub fn skipping(&self) -> Option<&Trials<'m>> {
+        self.skipping.as_ref().filter(|_| self.is_plain())
     }
 
     /// The seconds that one main trial takes.
@@ -279,6 +290,8 @@ impl<'m> Campaign<'m> {
                 let mut histories = Histories::new(&self.setup, net, stretch, controls, &check);
                 seeds.try_for_each(|seed| histories.run(seed))?;
                 return Ok(Run { sums: histories.sums, stats: None, kept: histories.kept });
+            } else if let Some(trials) = self.skipping() {
+                return Ok(Run { sums: trials.run(&self.setup, seeds, &check)?, stats: None, kept: Vec::new() });
             }
             let scratch =
                 self.scratch.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_else(|| Scratch::new(&self.setup));

@@ -69,8 +69,11 @@ impl Campaign<'_> {
         tilts.resize(HISTORIES.max(tilts.len() + 1), Vec::new());
         // The compiled net, which has no tilts, takes less for a main trial than these histories do.
         let short = self.short_sums();
-        let trial_work = if self.compiled().is_some() { short.firings * self.work_per_firing } else { short.work }
-            / short.trials
+        let trial_work = if self.compiled().is_some() || self.skipping().is_some() {
+            short.firings * self.work_per_firing
+        } else {
+            short.work
+        } / short.trials
             + 1;
         let trial_events = self.setup.typical.pace * self.setup.goal.length();
         let mean_time = if self.setup.goal.seeks_mean_time() { self.long_run(0).estimate.value } else { f64::INFINITY };

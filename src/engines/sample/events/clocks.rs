@@ -37,6 +37,9 @@ impl History<'_> {
     #[inline(always)]
     pub fn review(&mut self, id: TransitionId) -> Result<(), Fault> {
         let rule = &self.program.rules[id];
+        if !rule.listening.lists.is_empty() {
+            self.listen(id, rule)?;
+        }
         let load = if rule.policy.serves_all { usize::MAX } else { self.load(rule)? as usize };
         if let Some(matching) = rule.matching.as_ref().filter(|own| load > 0 || !own.reads_marking) {
             self.pairings[id].search(rule, matching, &mut self.lines[id], &mut self.world)?;

@@ -51,8 +51,15 @@ impl<'m> Board<'m> {
         }
     }
 
-    pub fn game(&self, seed: u64) -> Result<Game<'_>, Failure> {
+    /// It skips nothing, so that a seed gives one game whether that is watched or not.
+    fn history(&self) -> History<'_> {
         let mut history = History::new(&self.program, &*self.check);
+        history.may_skip = false;
+        history
+    }
+
+    pub fn game(&self, seed: u64) -> Result<Game<'_>, Failure> {
+        let mut history = self.history();
         history.spectator = Some(Spectator::default());
         history.restart(seed)?;
         history.spectator = Some(Spectator::default());
@@ -69,7 +76,7 @@ impl<'m> Board<'m> {
         (until, most): (f64, u64),
         seconds: f64,
     ) -> impl Iterator<Item = Result<(u64, bool), Failure>> {
-        let mut history = History::new(&self.program, &*self.check);
+        let mut history = self.history();
         std::iter::from_fn(move || {
             let seed = seeds.next().filter(|_| SAMPLER_TICK * (history.world.work as f64) < seconds)?;
             let outcome = history.restart(seed).and_then(|()| history.advance(until, history.firings + most));

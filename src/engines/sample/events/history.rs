@@ -10,6 +10,7 @@ use super::levels::Crossing;
 use super::line::Line;
 use super::pairing::Pairing;
 use super::program::{Program, Rule, Sent, Timing};
+use super::schedules::Asleep;
 use super::store::{Store, Token};
 use super::world::{Term, Value, World};
 use crate::control::{Failure, Stop};
@@ -54,6 +55,13 @@ pub struct History<'p> {
     /// The immediates that are enabled, and for each transition whether it is among them.
     pub immediates: Vec<TransitionId>,
     pub is_immediate: Vec<bool>,
+    /// The members of each list, and for each transition whether it is in its own.
+    pub listeners: Vec<Vec<u32>>,
+    pub is_listening: Vec<bool>,
+    /// For each schedule. Also whether any may sleep, and how many firings that has saved.
+    pub asleep: Vec<Option<Asleep>>,
+    pub may_skip: bool,
+    pub skipped: u64,
     /// The lines to bring up to date in the next tangible marking.
     pub pending: Vec<u32>,
     /// How many seats and how many new tokens there have been.
@@ -97,6 +105,11 @@ impl<'p> History<'p> {
             crossing: None,
             immediates: Vec::new(),
             is_immediate: vec![false; rules.len()],
+            listeners: vec![Vec::new(); program.schedule_of_list.len()],
+            is_listening: vec![false; rules.len()],
+            asleep: vec![None; program.schedules.len()],
+            may_skip: true,
+            skipped: 0,
             pending: Vec::new(),
             turns: 0,
             made: 0.0,
@@ -131,6 +144,9 @@ impl<'p> History<'p> {
         self.events.clear();
         self.immediates.clear();
         self.is_immediate.fill(false);
+        self.listeners.iter_mut().for_each(Vec::clear);
+        self.is_listening.fill(false);
+        self.asleep.fill(None);
         self.pending.clear();
         self.is_inside.fill(true);
         self.earned.fill(0.0);
@@ -166,10 +182,13 @@ impl<'p> History<'p> {
                 continue;
             }
             if next > limit {
-                return Ok(if until.is_finite() {
-                    self.pass_to(Time::at(until))?
-                } else {
-                });
+                if until.is_finite() {
+                    self.pass_to(Time::at(until))?;
+                    self.wake_all()?;
+                }
+                return Ok(());
+            } else if self.program.rules[first].schedule.is_some_and(|schedule| self.let_sleep(schedule, first)) {
+                continue;
             }
             self.pass_to(self.lines[first].first_end())?;
             let id = self.first_of_tied(first)?;
@@ -237,11 +256,12 @@ impl<'p> History<'p> {
     /// Of the fixed delays that end now, the one that fires first. Each of a transition's clocks has its weight.
     #[inline(always)]
     fn first_of_tied(&mut self, first: TransitionId) -> Result<TransitionId, Fault> {
-        let lines = &self.lines;
         let ends_fixed = |line: &Line| line.seats[line.clocks.entries()[0].seat as usize].is_fixed;
-        if !ends_fixed(&lines[first]) {
+        if !ends_fixed(&self.lines[first]) {
             return Ok(first);
         }
+        self.wake_all()?;
+        let lines = &self.lines;
         self.due.clear();
         self.events.ending_by(Time::tied_with(self.world.now.value), 1, &mut self.due);
         self.due.retain(|&id| ends_fixed(&lines[id]));
@@ -399,6 +419,7 @@ impl<'p> History<'p> {
             self.follow_levels()?;
         }
         rule.dependents.iter().try_for_each(|&other| self.review(other as usize))?;
+        rule.told.iter().try_for_each(|&list| self.tell(list))?;
         kept.into_iter().for_each(|(other, age)| self.resume_at(other, age));
         self.count_firing(rule.dependents.len() + rule.impulses.len())
     }

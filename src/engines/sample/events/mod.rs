@@ -7,6 +7,7 @@
 mod clocks;
 mod controls;
 pub mod coupling;
+mod dependents;
 mod envelope;
 mod estimates;
 pub mod game;
@@ -15,10 +16,13 @@ mod histogram;
 mod history;
 mod levels;
 mod line;
+mod listeners;
 mod pairing;
 mod program;
+mod schedules;
 mod store;
 mod survey;
+pub mod trials;
 mod world;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

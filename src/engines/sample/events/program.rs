@@ -9,6 +9,8 @@ use super::controls::ROWS;
 use super::envelope::Envelope;
 use super::levels::{Tank, Watch};
 use super::line::Policy;
+use super::listeners::Listening;
+use super::schedules::Schedule;
 use super::world::{Source, Term, Value};
 use crate::dist::Dist;
 use crate::engines::sample::law::Law;
@@ -88,6 +90,11 @@ pub struct Rule {
     pub observations: Vec<(usize, Value, Value)>,
     /// Those to look at again after it has fired, itself included.
     pub dependents: Vec<u32>,
+    /// The lists whose members are looked at too, and its own part in such lists.
+    pub told: Vec<u32>,
+    pub listening: Listening,
+    /// The schedule that it belongs to, if that can be skipped.
+    pub schedule: Option<usize>,
     /// Whether chance has a part in what its firing leads to.
     pub draws: bool,
 }
@@ -104,8 +111,11 @@ pub struct Program<'m> {
     /// For each level and each threshold.
     pub tanks: Vec<Tank>,
     pub watches: Vec<Watch>,
+    pub schedules: Vec<Schedule>,
+    /// For each list of listeners, the schedule that its place is in.
+    pub schedule_of_list: Vec<Option<usize>>,
     /// Those that are observed, and then the totals that they read.
-    variables: Vec<RewardVariable>,
+    pub variables: Vec<RewardVariable>,
     /// Each reward variable's rate, and the conditions of those that count entries.
     pub rates: Vec<Value>,
     pub entries: Vec<(usize, Value)>,
@@ -177,6 +187,8 @@ impl<'m> Program<'m> {
                 .map(|_| Tank { rate: None, matters: [f64::INFINITY, f64::NEG_INFINITY] })
                 .collect(),
             watches: Vec::new(),
+            schedules: Vec::new(),
+            schedule_of_list: Vec::new(),
             variables: observed.variables.clone(),
             of_history: Vec::new(),
             rates: Vec::new(),
@@ -206,8 +218,8 @@ impl<'m> Program<'m> {
         }
         program.initial = program.sent(model.initial_tokens_sent());
         program.note_levels();
-        program.note_dependents();
         program.observe();
+        program.note_dependents();
         program
     }
 
@@ -389,6 +401,9 @@ impl<'m> Program<'m> {
             impulses: Vec::new(),
             observations: Vec::new(),
             dependents: Vec::new(),
+            told: Vec::new(),
+            listening: Listening::default(),
+            schedule: None,
             draws,
             counting,
         };
@@ -437,25 +452,6 @@ impl<'m> Program<'m> {
                 threshold.bound.expr.as_constant().map_or([f64::NEG_INFINITY, f64::INFINITY], |own| [own; 2]);
             let matters = &mut self.tanks[threshold.level].matters;
             *matters = [matters[0].min(low), matters[1].max(high)];
-        }
-    }
-
-    fn note_dependents(&mut self) {
-        let mut readers = vec![BTreeSet::new(); self.model.places.len()];
-        for (id, transition) in (0..).zip(&self.model.transitions) {
-            transition.reads().into_iter().for_each(|place| _ = readers[place].insert(id));
-        }
-        for (watch, threshold) in self.watches.iter_mut().zip(&self.model.thresholds) {
-            watch.readers.extend(&readers[threshold.place]);
-        }
-        for ((id, rule), transition) in (0..).zip(&mut self.rules).zip(&self.model.transitions) {
-            let changed = rule.changes.iter().map(|own| own.0).chain(rule.varying.iter().map(|own| own.0));
-            let moved = rule.taken.iter().map(|own| own.place).chain(rule.unnamed.iter().map(|own| own.0));
-            let places = changed.chain(moved).chain(rule.sent.iter().map(|own| own.place));
-            let restarted = transition.resets.iter().chain(&self.resampled).map(|&other| other as u32);
-            let all: BTreeSet<u32> =
-                places.flat_map(|place| &readers[place as usize]).copied().chain(restarted).chain([id]).collect();
-            rule.dependents = all.into_iter().collect();
         }
     }
 
