@@ -141,6 +141,8 @@ impl<'a> Checker<'a> {
                 let position = self.of_tokens(position, index.span, scope)?;
                 return self.chosen_delay(elements, *first, &position, scope).map(Value::Delay);
             }
+            // It may have been a list, whose index can read the marking.
+            (Ok(_), Err(invalid)) => return Err(*invalid),
             (position, _) => position.and_then(|position| self.fixed(position, index.span, scope, "an index")),
         };
         let name = self.quote(owner);
