@@ -79,6 +79,7 @@ impl Monitor for Share<'_> {
     }
 }
 
+#[derive(Clone)]
 pub struct Solution {
     /// For each quantity and time.
     pub values: Vec<Vec<Value>>,
@@ -89,7 +90,7 @@ pub struct Solution {
 }
 
 /// What subproblems have taken, and the engine that answered the last.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Spent {
     pub stats: Stats,
     pub seconds: f64,

@@ -2,6 +2,7 @@
 
 pub mod classic;
 pub mod farm;
+pub mod memo;
 
 use std::sync::Arc;
 
@@ -76,6 +77,8 @@ pub struct Options {
     pub(crate) max_work: f64,
     pub(crate) classic: classic::Settings,
     pub(crate) farm: Option<Arc<dyn farm::Farm>>,
+    /// Present while one of a search's many points is solved. Its answer will be solved again with none.
+    pub(crate) memo: Option<Arc<memo::Memo>>,
 }
 
 impl Default for Options {
@@ -103,6 +106,7 @@ impl Default for Options {
             max_work: f64::INFINITY,
             classic: Default::default(),
             farm: None,
+            memo: None,
         }
     }
 }

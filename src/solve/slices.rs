@@ -64,6 +64,8 @@ impl<'m> Slices<'m> {
         if may_slice {
             let rest = quantities.iter().filter(|id| nets.iter().all(|(_, members)| !members.contains(id)));
             let cones = proper_cones(model, &rest.copied().collect(), interrupt);
+            let needs_look = !cones.is_empty() && model.high_level().is_none() && options.memo.is_none();
+            let cones = if needs_look && !looks_sound(model, interrupt) { Vec::new() } else { cones };
             nets.extend(cones.into_iter().map(|(cone, members)| (restricted(model, &cone), members)));
         }
         let net_of: HashMap<QuantityId, usize> =
@@ -145,8 +147,7 @@ fn proper_cones(
     let merged = asked
         .into_iter()
         .flat_map(|((_, sort), cones)| merge(cones).into_iter().filter(move |(cone, _)| is_proper(sort, cone)));
-    let proper: Vec<_> = merged.take(MAX_CONES).collect();
-    if proper.is_empty() || model.high_level().is_some() || looks_sound(model, interrupt) { proper } else { Vec::new() }
+    merged.take(MAX_CONES).collect()
 }
 
 /// A fault in a part that is left out would go unreported, so the first markings are searched for one.

@@ -2,6 +2,8 @@
 
 use super::Request;
 use super::refine::{Ending, advice};
+use crate::analysis::fingerprint::{Colour, colour};
+use crate::analysis::subnets::fingerprint;
 use crate::control::Monitor;
 use crate::engines::{Planning, Solution, Spent};
 use crate::expr::Expr;
@@ -13,6 +15,35 @@ pub struct Subproblems;
 impl Planning for Subproblems {
     fn solve(
         &self,
+        net: &Model,
+        quantities: &[(QuantityKind, RewardId)],
+        options: &Options,
+        monitor: &dyn Monitor,
+    ) -> Result<Solution, Fault> {
+        let memo = options.memo.as_ref().filter(|_| options.is_subproblem && net.needs_histories().is_none());
+        let Some((memo, key)) = memo.map(|memo| (memo, key(net, quantities, options))) else {
+            return Self::solve_anew(net, quantities, options, monitor);
+        };
+        if let Some(known) = memo.get(key) {
+            return Ok(known);
+        }
+        let solution = Self::solve_anew(net, quantities, options, monitor)?;
+        if solution.stop.is_none() {
+            memo.keep(key, solution.clone());
+        }
+        Ok(solution)
+    }
+}
+
+fn key(net: &Model, quantities: &[(QuantityKind, RewardId)], options: &Options) -> Colour {
+    let clocks = net.transitions.iter().map(|own| (own.aged.to_bits(), own.drops as u8, own.keeps.len()));
+    let entering = net.rewards.iter().map(|own| Some(&own.entering.as_ref()?.expr));
+    let asked = format!("{quantities:?} {} {}", options.summary(), options.least_size);
+    colour((fingerprint(net), Vec::from_iter(clocks), Vec::from_iter(entering), asked))
+}
+
+impl Subproblems {
+    fn solve_anew(
         net: &Model,
         quantities: &[(QuantityKind, RewardId)],
         options: &Options,

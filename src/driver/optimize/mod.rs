@@ -124,6 +124,7 @@ impl<'a> Optimiser<'a> {
             sampled_tolerance: Some(self.options.tolerance_if_sampled()),
             check: false,
             max_work: POINT_SECONDS,
+            memo: Some(Default::default()),
             ..self.options.clone()
         };
         let (mut first_error, mut done) = (None, 0);
