@@ -40,6 +40,24 @@ fn as_bounds(condition: &Expr) -> Option<(PlaceId, [f64; 2])> {
 }
 
 impl Transition {
+    /// The number of servers that its inputs give work to.
+    pub fn busy(&self) -> Expr {
+        let times_over = |arc: &Arc| {
+            let held = Expr::tokens(arc.place);
+            let count = arc.count.expr.clone();
+            let whole = match count.as_constant() {
+                Some(1.0) => held,
+                _ => Expr::unary(Unary::Floor, Expr::binary(Binary::Divide, held, count.clone())),
+            };
+            Expr::choice(Expr::binary(Binary::Less, Expr::constant(0.0), count), whole, Expr::constant(f64::INFINITY))
+        };
+        let limits = self.inputs.iter().map(times_over).chain(self.servers.iter().map(|servers| servers.expr.clone()));
+        let limits = limits.filter(|limit| limit.as_constant() != Some(f64::INFINITY));
+        limits
+            .reduce(|least, limit| Expr::binary(Binary::Min, least, limit))
+            .unwrap_or_else(|| Expr::constant(f64::INFINITY))
+    }
+
     /// It leaves out the arcs that read the marking.
     pub fn bounds_and_conditions(&self) -> Enabling<'_> {
         let fixed = |arc: &Arc| Some((arc.place, arc.count.expr.as_constant()?));

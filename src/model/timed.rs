@@ -1,7 +1,9 @@
 //! Expressions that read `time`: rewards that are weighted by it, and hazards that follow it.
 
-use super::delay::Delay;
-use super::{Fault, Formula, Model, Reward};
+use std::borrow::Cow;
+
+use super::delay::{Delay, DelayKind};
+use super::{Fault, Formula, Model, Reward, Transition};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::expr::interval::Interval;
 use crate::expr::{Binary, Expr, Kind, Unary};
@@ -133,7 +135,37 @@ impl Delay {
     }
 }
 
+impl Transition {
+    pub fn has_timed_rate(&self) -> bool {
+        let is_plain = |delay: &Delay| matches!(*delay.kind, DelayKind::Hazard(_));
+        self.delay.as_ref().is_some_and(|delay| delay.timed_formula().is_some() && !is_plain(delay))
+    }
+
+    /// Makes one hazard of a delay that reads `time`.
+    pub fn follow_time(&mut self) {
+        let Some(delay) = self.delay.clone().filter(|_| self.has_timed_rate()) else { return };
+        let mut expr = delay.hazard();
+        if let Some(speed) = self.speed.take() {
+            expr = Expr::binary(Binary::Multiply, speed.expr, expr);
+        }
+        if delay.is_exponential() && self.servers.is_some() && self.taken().is_empty() {
+            expr = Expr::binary(Binary::Multiply, self.busy(), expr);
+            self.servers = None;
+        }
+        let hazard = Formula { expr, span: delay.timed_formula().map_or(delay.span, |formula| formula.span) };
+        self.delay = Some(Delay { kind: DelayKind::Hazard(hazard).into(), ..delay });
+    }
+}
+
 impl Model {
+    /// With one hazard for each delay that reads `time`.
+    pub fn following_time(mut model: Cow<Self>) -> Cow<Self> {
+        if model.transitions.iter().any(Transition::has_timed_rate) {
+            model.to_mut().transitions.iter_mut().for_each(Transition::follow_time);
+        }
+        model
+    }
+
     pub fn timed_delay(&self) -> Option<Span> {
         self.transitions.iter().find_map(|own| Some(own.delay.as_ref()?.timed_formula()?.span))
     }

@@ -14,7 +14,6 @@ use std::sync::OnceLock;
 
 use crate::analysis::subnets::{piece_of, spans_pieces};
 use crate::expr::{Binary, Expr, Unary};
-use crate::model::delay::{Delay, DelayKind};
 use crate::model::{
     Arc, Formula, Model, Observables, Origin, Place, PlaceId, Reward, RewardId, Transition, TransitionId,
 };
@@ -59,10 +58,8 @@ impl<'m> Expansions<'m> {
         Self::observing(Cow::Borrowed(model), &Observables::default())
     }
 
-    pub fn observing(mut written: Cow<'m, Model>, observed: &Observables) -> Self {
-        if written.transitions.iter().any(Transition::has_timed_rate) {
-            written.to_mut().transitions.iter_mut().for_each(Transition::follow_time);
-        }
+    pub fn observing(written: Cow<'m, Model>, observed: &Observables) -> Self {
+        let written = Model::following_time(written);
         let rewards = observed.variables.iter().map(|variable| variable.reward);
         let watched = rewards.filter(|&reward| written.rewards[reward].entering.is_some()).collect();
         Self { written, watched, by_room: Default::default(), separated: OnceLock::new() }
@@ -206,28 +203,6 @@ impl Expansion {
         self.immediate(LAST - 2, [self.arcs(&[inside]), self.arcs(&[outside])], Some(not(condition.expr.clone())));
         let entry = self.immediate(LAST - 2, [self.arcs(&[outside]), self.arcs(&[inside])], Some(condition.expr));
         self.model.rewards[reward].impulses.push((entry, Formula::constant(1.0, condition.span)));
-    }
-}
-
-impl Transition {
-    fn has_timed_rate(&self) -> bool {
-        let is_plain = |delay: &Delay| matches!(*delay.kind, DelayKind::Hazard(_));
-        self.delay.as_ref().is_some_and(|delay| delay.timed_formula().is_some() && !is_plain(delay))
-    }
-
-    /// Makes one hazard of a delay that reads `time`.
-    fn follow_time(&mut self) {
-        let Some(delay) = self.delay.clone().filter(|_| self.has_timed_rate()) else { return };
-        let mut expr = delay.hazard();
-        if let Some(speed) = self.speed.take() {
-            expr = Expr::binary(Binary::Multiply, speed.expr, expr);
-        }
-        if delay.is_exponential() && self.servers.is_some() && self.taken().is_empty() {
-            expr = Expr::binary(Binary::Multiply, self.busy(), expr);
-            self.servers = None;
-        }
-        let hazard = Formula { expr, span: delay.timed_formula().map_or(delay.span, |formula| formula.span) };
-        self.delay = Some(Delay { kind: DelayKind::Hazard(hazard).into(), ..delay });
     }
 }
 

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use super::{Expansion, FIRST, LAST, MOST_SLOTS, both, number};
 use crate::analysis::structure::Structure;
-use crate::expr::{Binary, Expr, Unary};
+use crate::expr::{Binary, Expr};
 use crate::model::{Arc, Drops, MAX_TOKENS, Memory, Model, Origin, PlaceId, Transition, TransitionId};
 
 pub struct Fleet {
@@ -33,24 +33,6 @@ struct Slot {
 struct Ranks {
     held: PlaceId,
     gap: PlaceId,
-}
-
-impl Transition {
-    /// The number of servers that its inputs give work to.
-    pub(super) fn busy(&self) -> Expr {
-        let times_over = |arc: &Arc| {
-            let held = Expr::tokens(arc.place);
-            let count = arc.count.expr.clone();
-            let whole = match count.as_constant() {
-                Some(1.0) => held,
-                _ => Expr::unary(Unary::Floor, Expr::binary(Binary::Divide, held, count.clone())),
-            };
-            Expr::choice(Expr::binary(Binary::Less, number(0.0), count), whole, number(f64::INFINITY))
-        };
-        let limits = self.inputs.iter().map(times_over).chain(self.servers.iter().map(|servers| servers.expr.clone()));
-        let limits = limits.filter(|limit| limit.as_constant() != Some(f64::INFINITY));
-        limits.reduce(|least, limit| Expr::binary(Binary::Min, least, limit)).unwrap_or_else(|| number(f64::INFINITY))
-    }
 }
 
 impl Fleet {
