@@ -11,7 +11,7 @@ fn shown(model: &str, folder: &Folder, arguments: &str) -> String {
 #[test]
 #[ignore = "slow"]
 fn every_code() {
-    let page = std::fs::read_to_string(format!("{ROOT}/docs/diagnostics.md")).unwrap();
+    let page = std::fs::read_to_string(format!("{ROOT}/docs/reference/diagnostics.md")).unwrap();
     let listed = spn("explain").exits(0).stdout;
     assert_eq!(
         listed.lines().map(|line| &line[..4]).collect::<Vec<_>>(),

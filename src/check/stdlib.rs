@@ -28,7 +28,7 @@ pub fn home_of(name: &str) -> Option<&'static str> {
     LIBRARIES.iter().find(|&&(_, text)| declares(text)).map(|&(name, _)| name)
 }
 
-/// `docs/stdlib.md` is made from the libraries' doc comments. `SPN_UPDATE_DOCS=1 cargo test` writes it.
+/// `docs/reference/stdlib.md` is made from the libraries' doc comments. `SPN_UPDATE_DOCS=1 cargo test` writes it.
 #[cfg(test)]
 #[allow(clippy::disallowed_methods)]
 mod reference {
@@ -99,13 +99,13 @@ models in `stdlib/tests/` hold each module to a closed form.\n";
                 }
             }
         }
-        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/stdlib.md");
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/reference/stdlib.md");
         if std::env::var_os("SPN_UPDATE_DOCS").is_some() {
             std::fs::write(path, &page).unwrap();
         }
         assert!(
             std::fs::read_to_string(path).unwrap() == page,
-            "run `SPN_UPDATE_DOCS=1 cargo test` to update docs/stdlib.md"
+            "run `SPN_UPDATE_DOCS=1 cargo test` to update docs/reference/stdlib.md"
         );
     }
 }

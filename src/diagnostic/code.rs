@@ -1,4 +1,4 @@
-//! The stable codes of diagnostics. `docs/diagnostics.md` explains each one.
+//! The stable codes of diagnostics. `docs/reference/diagnostics.md` explains each one.
 
 use std::fmt;
 
@@ -86,7 +86,7 @@ codes! {
 impl Code {
     /// The code's section of the manual, starting with the code and its title.
     pub fn explanation(self) -> &'static str {
-        let mut sections = include_str!("../../docs/diagnostics.md").split("\n## ");
+        let mut sections = include_str!("../../docs/reference/diagnostics.md").split("\n## ");
         sections.find(|section| section.starts_with(self.as_str())).unwrap_or_default()
     }
 
