@@ -78,6 +78,12 @@ fn the_kinds_of_way_have_their_true_shares_at_any_rarity() {
 }
 
 #[test]
+fn a_mean_that_reads_the_time_is_followed() {
+    let model = "transition Call: none -> none after exponential(mean: if time < 1 then 1e9 else 1e-9); horizon 2;";
+    assert!((events(&spn_on(model, "trace model.spn --events 1 --format json").json())[0].0 - 1.0).abs() < 1e-6);
+}
+
+#[test]
 fn a_target_is_a_condition_or_a_measure_of_one() {
     let model = format!("{MACHINE} measure busy = reached(#Shop == 1); measure failures = count(Fail);");
     assert_eq!(

@@ -3,6 +3,8 @@
 //! Plain histories are tried first. If too few get there, importance splitting is used, and each hit then stands for the weight that
 //! it would score. Priority sampling (Duffield, Lund and Thorup, 2007) keeps a few hundred of those, with unbiased weights.
 
+use std::borrow::Cow;
+
 use rand::{RngExt, SeedableRng};
 use rand_distr::Open01;
 
@@ -14,7 +16,6 @@ use super::net::{Net, Paces};
 use super::scout::scout;
 use crate::control::costs::SAMPLER_TICK;
 use crate::control::{Failure, Monitor};
-use crate::lower::expand::Expansions;
 use crate::model::trace::Trace;
 use crate::model::{Model, Observables, RewardId, RewardVariable, TransitionId};
 use crate::numeric::mix;
@@ -95,8 +96,7 @@ impl Search {
             stop: Some(self.target),
             ..Observables::default()
         };
-        let net = Expansions::of(model);
-        let (model, can_split) = (net.written(), model.high_level().is_none());
+        let (model, can_split) = (&*Model::following_time(Cow::Borrowed(model)), model.high_level().is_none());
         let plain = self.plainly(model, &observed, if can_split { PLAIN_SHARE } else { 1.0 }, monitor)?;
         if !can_split || ENOUGH * plain.all.len() >= self.count {
             return Ok(plain);

@@ -1,5 +1,6 @@
 //! A high-level net as flat tables: for each transition, what enables it, which tokens it moves, and whom that bears on.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -206,7 +207,8 @@ impl<'m> Program<'m> {
             Draw::Chance(chance) => Source::Chance(program.value(chance, "a chance".into()), program.new_row()),
         };
         program.sources = model.draws.iter().map(source).collect();
-        program.rules = model.transitions.iter().map(|transition| program.rule(transition)).collect();
+        let following = Model::following_time(Cow::Borrowed(model));
+        program.rules = following.transitions.iter().map(|transition| program.rule(transition)).collect();
         for (id, rule) in program.rules.iter_mut().enumerate() {
             // An exponential's surprise is how often it fires beyond its rate, which is known in the marking that it acts on.
             if let Timing::Drawn(Source::Law(law, surprise)) = &mut rule.timing
