@@ -75,6 +75,14 @@ impl Term {
     pub fn of(expr: &Expr, leaf: &impl Fn(&Kind) -> Self) -> Self {
         let of = |part| Self::of(part, leaf);
         match expr.kind() {
+            // A threshold's place stands for a condition.
+            Kind::Binary(Binary::Equal, left, right)
+                if matches!(left.kind(), Kind::Tokens(_))
+                    && right.as_constant() == Some(1.0)
+                    && of(left).ty == Type::Bool =>
+            {
+                of(left)
+            }
             Kind::Constant(value) => Self::constant(*value),
             Kind::Unary(op, operand) => of(operand).unary(*op),
             Kind::Binary(op, left, right) => of(left).apply(*op, of(right)),

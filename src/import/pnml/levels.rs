@@ -26,7 +26,7 @@ impl Writer<'_> {
             };
             format!("#{} {op} {}", self.level_ids[own.level], self.term(&own.bound.expr).number().enclosed())
         });
-        Term::atom(format!("(if {} then 1 else 0)", comparisons.collect::<String>()), Type::Int, Expr::tokens(place))
+        Term::atom(format!("({})", comparisons.collect::<String>()), Type::Bool, Expr::tokens(place))
     }
 
     /// Of the transition that is being written.
