@@ -52,6 +52,9 @@ impl<'a> Checker<'a> {
             Diagnostic::new(code, format!("expected {wanted}, found {found}"), span, format!("this is {found}"));
         match value {
             Value::Array { first, .. } => diagnostic.hint(format!("pick one element, as in `{text}[{first}]`")),
+            Value::Text(own) if !text.starts_with('"') => {
+                diagnostic.note(format!("the text is `{}`", crate::data::clipped(own)))
+            }
             Value::Function(_) => diagnostic.hint(format!("give it its arguments: `{text}(...)`")),
             Value::Module(_) => diagnostic.hint(format!("make one with `instance name = {text}(...);`")),
             Value::Instance(_) => diagnostic.hint(format!("name something inside it, as in `{text}.Up`")),
