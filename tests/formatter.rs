@@ -36,8 +36,15 @@ fn samples() -> Vec<String> {
 }
 
 /// A sample without its comments, cut at the blanks outside quotes.
-fn words(sample: &str) -> Vec<&str> {
-    sample.lines().flat_map(|line| line.split("//").next().unwrap().split_whitespace()).collect()
+fn words<'a>(sample: &'a str) -> Vec<&'a str> {
+    let cut = |line: &'a str| {
+        let mut is_quoted = false;
+        line.split("//").next().unwrap().split(move |letter: char| {
+            is_quoted ^= letter == '"';
+            letter.is_whitespace() && !is_quoted
+        })
+    };
+    sample.lines().flat_map(cut).filter(|word| !word.is_empty()).collect()
 }
 
 proptest! {

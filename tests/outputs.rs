@@ -95,7 +95,7 @@ fn a_name_that_promises_another_format_gets_a_warning() {
         ("graph model.spn --format dot -o", "n.svg", "DOT, not SVG", "n.txt"),
         ("run model.spn --plot", "p.jpg", "SVG, not JPEG", "p.svg"),
         ("sweep model.spn --vary n=1,2 --plot", "s.png", "SVG, not PNG", "s"),
-        ("sweep model.spn --vary n=1,2 -o", "s.xlsx", "CSV, not XLSX", "s.json"),
+        ("sweep model.spn --vary n=1,2 -o", "s.parquet", "CSV, not PARQUET", "s.json"),
     ];
     for (command, wrong, warning, right) in cases {
         folder.spn(&format!("{command} {wrong}")).exits(0).says(&format!("warning: `{wrong}` holds {warning}"));

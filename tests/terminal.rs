@@ -10,7 +10,7 @@ use std::time::Duration;
 use crate::support::{Folder, command};
 
 /// Only a command that hangs takes so long.
-const PATIENCE: Duration = Duration::from_secs(120);
+const PATIENCE: Duration = Duration::from_secs(60);
 
 struct Terminal {
     child: Child,
@@ -90,7 +90,7 @@ fn the_token_game_fires_undoes_and_explains() {
 
 #[test]
 fn watching_follows_the_model_and_its_data() {
-    let model = "let n = column(\"n.csv\", \"n\"); place P = floor(n[0]); measure held = 1000 * mean(#P); horizon 1;";
+    let model = "let n = column(\"n.csv\", \"n\"); place P = floor(n[0]); measure held = 1000 * n[0] + 0 * mean(#P); horizon 1;";
     let folder = Folder::with(model);
     let mut watch = Terminal::start(folder.write("n.csv", "n\n7\n"), "run model.spn --watch --format csv");
     watch.shows("7000").shows("watching 2 files");
