@@ -16,7 +16,7 @@ use crate::driver::settings::Time;
 use crate::engines::Board;
 use crate::expr::Kind;
 use crate::model::trace::Trace;
-use crate::model::{Observables, QuantityKind, RewardId};
+use crate::model::{Observables, Quantity, QuantityKind};
 use crate::report::{plot::timeline, trace};
 use crate::solve::{Monitor, Unlimited};
 use crate::study::routes::Routes;
@@ -66,10 +66,9 @@ impl TraceCommand {
         }
         let budget = self.limits.session(Printing::None).budget();
         let until = self.until.map(|time| time.in_unit_of(&net)).transpose()?;
-        let horizon = until.or(net.model.horizon).unwrap_or(f64::INFINITY);
         match &self.to {
-            Some(condition) => self.seek(net, condition, horizon, &budget),
-            None => self.follow(&net, horizon, &budget),
+            Some(condition) => self.seek(net, condition, until, &budget),
+            None => self.follow(&net, until.or(net.model.horizon).unwrap_or(f64::INFINITY), &budget),
         }
     }
 
@@ -91,8 +90,10 @@ impl TraceCommand {
         Ok(Exit::Success)
     }
 
-    fn seek(&self, net: Net, condition: &str, horizon: f64, monitor: &dyn Monitor) -> Outcome {
-        let (net, target) = self.target(net, condition)?;
+    fn seek(&self, net: Net, condition: &str, until: Option<f64>, monitor: &dyn Monitor) -> Outcome {
+        let (net, Quantity { kind, reward: target, .. }) = self.target(net, condition)?;
+        let own_time = if let QuantityKind::At(_, time) = kind { Some(time) } else { None };
+        let horizon = until.or(own_time).or(net.model.horizon).unwrap_or(f64::INFINITY);
         let seconds = monitor.seconds_allowed().map_or(SEARCH.0, |allowed| SEARCH.0.min(SEARCH.1 * allowed));
         let mut routes = match Routes::find(&net, target, (horizon, self.seed), seconds, monitor)? {
             Ok(routes) => routes,
@@ -107,28 +108,29 @@ impl TraceCommand {
         self.print(&net, &routes.typical, Some(&routes)).map(|()| Exit::Success)
     }
 
-    /// A net with the reward whose rate is a condition, which may be given by the name of its measure.
-    fn target(&self, net: Net, condition: &str) -> Result<(Net, RewardId), Error> {
+    /// A net with a quantity that observes a condition, which may be given by the name of its measure.
+    fn target(&self, net: Net, condition: &str) -> Result<(Net, Quantity), Error> {
         let named = net.model.measures.iter().position(|own| own.name == condition.trim());
         let net = match named {
             Some(_) => net,
             None => self.model.source()?.measuring("--to", &format!("reached({condition})")).compile_with(&Disk)?,
         };
         let model = &net.model;
-        let reward = match model.measures[named.unwrap_or(0)].expr.kind() {
-            &Kind::Variable(quantity) => Some(model.underlying(model.quantities[quantity])),
+        let quantity = match model.measures[named.unwrap_or(0)].expr.kind() {
+            &Kind::Variable(quantity) => Some(model.quantities[quantity]),
             _ => None,
         };
-        let reward = reward.filter(|own| match (own.kind, &model.rewards[own.reward].rates[..]) {
-            (QuantityKind::Reached | QuantityKind::TimeTo | QuantityKind::Quantile(_), _) => true,
-            (QuantityKind::Instant | QuantityKind::Steady | QuantityKind::Average, [rate]) => {
-                rate.expr.is_condition() && !rate.expr.has_variable()
-            }
-            _ => false,
-        });
+        let quantity =
+            quantity.filter(|&own| match (model.underlying(own).kind, &model.rewards[own.reward].rates[..]) {
+                (QuantityKind::Reached | QuantityKind::TimeTo | QuantityKind::Quantile(_), _) => true,
+                (QuantityKind::Instant | QuantityKind::Steady | QuantityKind::Average, [rate]) => {
+                    rate.expr.is_condition() && !rate.expr.has_variable()
+                }
+                _ => false,
+            });
         let wrong =
             || Error::usage(format!("`--to` takes a condition, or a measure of one, and `{condition}` is neither"));
-        reward.map(|own| own.reward).ok_or_else(wrong).map(|reward| (net, reward))
+        quantity.ok_or_else(wrong).map(|quantity| (net, quantity))
     }
 
     fn print(&self, net: &Net, history: &Trace, routes: Option<&Routes>) -> Result<(), Error> {

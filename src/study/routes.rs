@@ -200,7 +200,7 @@ impl Missed {
 
 impl Kind {
     pub fn percent(&self) -> String {
-        let share = if self.share < 0.005 { "<1".into() } else { format!("{:.0}", 100.0 * self.share) };
+        let share = if self.share < 0.01 { "<1".into() } else { format!("{:.0}", 100.0 * self.share) };
         format!("{share}% ± {}", (100.0 * self.error).ceil())
     }
 }
