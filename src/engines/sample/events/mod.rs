@@ -97,13 +97,15 @@ impl<'m> Sampler<'m> {
         // A bin is a tenth of the tolerance wide. Over time there are many histograms, and they are coarser.
         let is_over_time = matches!(goal, Goal::Times(_));
         let bins = if is_over_time { 4.0 } else { 10.0 } / options.tolerance_if_sampled();
+        // A total may vary by far less than the tolerance, and its shape must still show.
+        let is_one_total = !program.of_history.is_empty() && matches!(goal, Goal::Times([_]));
         Self {
             gave_up: (!is_over_time && program.has_heavy_tail())
                 .then(|| "a distribution has no finite variance, so no sample of the long run can be trusted".into()),
             program,
             observed: observed.clone(),
             goal,
-            bits: (bins.log2().ceil() as u32).clamp(6, 14),
+            bits: (bins.log2().ceil() as u32).clamp(if is_one_total { 13 } else { 6 }, 14),
             seed: mix(options.seed),
             most_histories: options.runs.filter(|_| options.method != Method::Auto),
             survey: None,
