@@ -13,6 +13,8 @@ const POINTS: usize = 240;
 const TOLERANCE: f64 = 1e-3;
 /// A sampled curve is smooth all the same, since all its times come from the same histories.
 const SAMPLED_TOLERANCE: f64 = 2e-2;
+/// The work that it may take. The start of an average is so noisy that it would take all there is.
+const SAMPLED_SECONDS: f64 = 15.0;
 /// Jumps closer together than the horizon over this are not told apart.
 const MOST_JUMPS: f64 = 400.0;
 /// How long before a jump its other side is read, as a share of the horizon.
@@ -51,6 +53,7 @@ pub fn charts(net: &Net, results: &Results, options: &Options, monitor: &dyn Mon
         sampled_tolerance: Some(options.tolerance_if_sampled().max(SAMPLED_TOLERANCE)),
         markings: false,
         curves: false,
+        max_work: if results.measures.iter().any(Series::is_sampled) { SAMPLED_SECONDS } else { f64::INFINITY },
         ..options.for_again(results.measures.iter().filter(|series| !series.is_timeless()))
     };
     let dense = net.solve_measures(&timed, &dense, monitor)?;
