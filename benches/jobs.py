@@ -2,8 +2,8 @@
 
     pip install ciw simpy && python3 benches/jobs.py target/release/spn
 
-`spn` solves each to that, on one thread. The others run `RUNS` independent histories, and their time is projected by the square
-of the error that is left. The time of their warm-up is not counted.
+`spn` solves each to that, on one thread. The others run `RUNS` independent histories, and their time is projected by
+the square of the error that is left. The time of their warm-up is not counted.
 """
 
 import json

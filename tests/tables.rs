@@ -128,7 +128,7 @@ fn lives_come_from_dates_unless_day_and_month_can_be_swapped() {
             .write_with_format(
                 1 + index as u32 / 2,
                 index as u16 % 2,
-                &ExcelDateTime::parse_from_str(date).unwrap(),
+                ExcelDateTime::parse_from_str(date).unwrap(),
                 &format,
             )
             .unwrap();

@@ -85,4 +85,6 @@ def read_optimum(found: Json, variables: list[Variable]) -> Optimum:
     values = {own.name: own.value(text) for own, text in zip(variables, found["settings"], strict=True)}
     best, nearest = (values, None) if data["feasible"] else (None, values)
     constraints = {own["constraint"]: point(own) for own in data["constraints"]}
-    return Optimum(best, nearest, point(data["objective"]), constraints, data["tried"], data["converged"], found["text"])
+    return Optimum(
+        best, nearest, point(data["objective"]), constraints, data["tried"], data["converged"], found["text"]
+    )

@@ -18,8 +18,6 @@ const WORK_PER_FIT: usize = 50_000;
 /// A transition's number of phases, and where it was given.
 pub type Request = (usize, Span, ScopeId);
 
-/// `pump.Fail` for `pump[2].Fail`.
-
 impl Checker<'_> {
     /// Takes the numbers of phases set from outside. A name with no indices stands for every element.
     pub(super) fn override_phases(&mut self, top: ScopeId) {

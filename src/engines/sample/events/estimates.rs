@@ -155,7 +155,7 @@ impl Findings<'_> {
             return;
         };
         let mut so_far: Vec<Histogram> = row(0).cloned().collect();
-        for time in 0..times.len() {
+        for (time, _) in times.iter().enumerate() {
             let is_fresh = time == 0 || self.program.of_history.iter().any(|(own, _)| *own == tally);
             so_far
                 .iter_mut()
