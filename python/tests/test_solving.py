@@ -198,3 +198,35 @@ def test_the_manuals_example_runs(monkeypatch):
     names = {}
     exec(Path("docs/python.md").read_text().split("```python")[1].split("```")[0], names)
     assert names["result"].converged
+
+
+def test_an_optimum_is_found_within_its_constraint():
+    model = spn.loads(
+        "param x = 1.0; param n = 1; place Busy = 1; transition Serve: Busy -> none after exponential(rate: x * n);"
+        "measure wait = time_to(#Busy == 0); measure cost = 3 * x * n + 12 * wait;"
+    )
+    found = model.optimize({"x": (0.5, 9)}, minimize="cost", subject_to="wait <= 0.4")
+    assert found.best == pytest.approx({"x": 2.5}, abs=0.01)
+    assert found.objective.value == pytest.approx(12.3, abs=0.02)
+    assert model.optimize({"n": range(1, 6)}, {"x": 0.5}, minimize="cost").best == {"n": 4}
+    none = model.optimize({"n": [1, 3]}, maximize="wait", subject_to=["cost < 11"])
+    assert (none.best, none.nearest) == (None, {"n": 3})
+
+
+def test_a_histogram_has_the_tail_of_its_tally():
+    model = spn.loads(
+        "transition Come: none -> none after exponential(rate: 1);"
+        "tally size { on Come: draw(exponential(rate: 2)); } measure median = steady(quantile(size, 0.5));"
+    )
+    bins = model.histograms()
+    common = bins[bins["tail"] > 0.05]
+    assert len(common) > 5
+    assert list(common["tail"]) == pytest.approx([math.exp(-2 * high) for high in common["high"]], rel=0.1)
+
+
+def test_a_broken_assertion_is_a_fault():
+    model = spn.loads(
+        "place P = 1; transition T: P -> none after exponential(rate: 1); assert Kept: #P == 1; horizon 1;"
+    )
+    with pytest.raises(spn.ModelError, match="Kept"):
+        model.solve()
