@@ -13,6 +13,7 @@ fn every_model_in_the_manual_works() {
         {
             let folder = Folder::with(model);
             folder.write("repairs.csv", "hours\n1\n2\n4\n").write("pumps.spn", "let spare_pumps = 1;\n");
+            folder.write("equipment.csv", "tag,mttf,mttr\nP-101,900,8\nK-201,4000,30\n");
             folder.write("bearings.csv", include_str!("../examples/bearings.csv"));
             let checked = folder.spn("check model.spn").exits(0);
             assert!(!checked.stderr.contains("Warning"), "{}: {}", page.display(), checked.stderr);
