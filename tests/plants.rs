@@ -56,6 +56,22 @@ fn a_total_has_its_spread() {
 }
 
 #[test]
+#[ignore = "slow"]
+fn the_first_bin_of_a_total_does_not_hold_its_lower_tail() {
+    let folder = Folder::with(
+        "place Up = 1; transition Fail: Up -> none after normal(mean: 100, sd: 1);
+        measure low = quantile(total(#Up == 1), 0.1); horizon 200;",
+    );
+    folder.spn("run model.spn --points 1 --plot p.svg --max-time 0").exits(0);
+    let svg = folder.read("p.svg");
+    let histogram = svg.split("class='chart'").find(|chart| chart.contains("lie below")).unwrap();
+    let readings =
+        histogram.split(">at ").skip(1).map(|reading| reading.split(['<', ' ']).nth(1).unwrap().parse().unwrap());
+    let shares: Vec<f64> = readings.step_by(2).take(4).collect();
+    assert!(shares.is_sorted() && shares[3] > 0.0, "{shares:?}");
+}
+
+#[test]
 fn a_network_is_solved_exactly() {
     let bridge = |directed: bool| {
         format!(

@@ -127,10 +127,12 @@ fn bins(quantiles: &[(f64, f64)], is_whole: bool) -> Option<(Vec<Bin>, usize)> {
         ([.., (from, low)], [(to, high), ..]) => low + (high - low) * (x - from) / (to - from),
         (before, _) => before.last().map_or(0.0, |(_, probability)| *probability),
     };
+    // Far from zero there is a lower tail, which no quantile has reached and the first bin must not hold.
+    let left_out = if start.abs() > width { quantiles[0].1 } else { 0.0 };
     let bin = |(index, &[low, high]): (usize, &[f64; 2])| Bin {
         low,
         high,
-        share: below(high) - if index == 0 { 0.0 } else { below(low) },
+        share: (below(high) - if index == 0 { left_out } else { below(low).max(left_out) }).max(0.0),
         tail: 1.0 - below(high),
     };
     Some((edges.array_windows().enumerate().map(bin).collect(), even))
