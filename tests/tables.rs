@@ -51,6 +51,10 @@ fn a_faulty_table_is_named_with_its_row() {
             .exits(1)
             .says(message);
     }
+    let mut book = Workbook::new();
+    let cells = book.add_worksheet().write_row(0, 0, ["tag", "Mean life", "mttr"]).unwrap();
+    cells.write_row(1, 0, ["A", "30.000", "1,5"]).unwrap();
+    Folder::with(PLANT).write("list", book.save_to_buffer().unwrap()).spn("check model.spn").exits(1).says("thousands");
     Folder::with(PLANT).write("list", b"PK\x03\x04 cut short").spn("check model.spn").exits(1).says("list");
 }
 

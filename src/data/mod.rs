@@ -73,7 +73,7 @@ impl Contents {
     fn split(&self, column: Option<&str>) -> (Vec<Row>, u8) {
         match self {
             Self::Text(text) => table::split(text, column),
-            Self::Workbook(rows) => (rows.clone(), b'\t'),
+            Self::Workbook(rows) => (rows.clone(), sheet::NO_DELIMITER),
         }
     }
 }

@@ -8,6 +8,9 @@ use super::table::{self, Row, same_heading};
 use super::{Contents, Problem, Request, heading, problem, refusal, skipped, summary};
 use crate::diagnostic::{join_names, nearest};
 
+/// That of a workbook.
+pub const NO_DELIMITER: u8 = 0;
+
 pub struct Sheet {
     /// It has no cells if the file has no headings.
     pub header: Row,
@@ -82,8 +85,17 @@ impl Sheet {
 
     /// Where a column allows both marks, the others may tell.
     fn decimal_mark(&self, position: usize) -> Result<char, Problem> {
-        let within = |positions| number::decimal_mark(&self.numerals(positions), self.delimiter);
-        let find = || within(position..position + 1).or_else(|doubt| within(0..self.marks.len()).map_err(|_| doubt));
+        let within = |positions, delimiter| number::decimal_mark(&self.numerals(positions), delimiter);
+        let (own, all) =
+            (|delimiter| within(position..position + 1, delimiter), || within(0..self.marks.len(), self.delimiter));
+        let find = || match own(self.delimiter) {
+            Ok(mark) if self.delimiter != NO_DELIMITER => Ok(mark),
+            // In a workbook that has decimal commas as text, `30.000` is as doubtful as it is between semicolons.
+            Ok(mark) => {
+                own(b';').or_else(|doubt| if all().is_ok_and(|other| other != mark) { Err(doubt) } else { Ok(mark) })
+            }
+            Err(doubt) => all().map_err(|_| doubt),
+        };
         self.marks[position].get_or_init(find).clone()
     }
 
