@@ -144,6 +144,7 @@ impl DataFlags {
                 .replace("`unit h;`", "`--unit h`")
                 .replace("dates: ", "--dates ")
                 .replace("for `censored`", "for `--censored`")
+                .replace("such as `", "like `")
                 .replace(" as `", " with `--");
             console::tell(&format!("{level} `{}`: {}\n  help: {hint}", path.display(), problem.cause));
         };
