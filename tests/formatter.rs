@@ -29,6 +29,12 @@ fn a_file_keeps_its_encoding_and_a_broken_one_is_left_alone() {
     spn_on("place  A\nplace B;", "fmt").exits(1).says("E002");
 }
 
+#[test]
+fn blanks_that_end_a_line_of_a_comment_take_no_room() {
+    let padded = format!("expect count(T) at 1 == 0 /* a{}\nb */ within 1;", " ".repeat(200));
+    assert_eq!(Source::new("a.spn", padded).formatted().unwrap(), "expect count(T) at 1 == 0 /* a\nb */ within 1;\n");
+}
+
 fn samples() -> Vec<String> {
     let paths =
         ["examples", "stdlib", "tests/models", "tests/corpus"].into_iter().flat_map(|folder| files(folder, ".spn"));

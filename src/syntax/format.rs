@@ -229,9 +229,9 @@ impl<'a> Builder<'a> {
         let mut at = range.start;
         let blank = |from: usize, to: usize| self.text[from..to].contains('\n').then(Doc::hardline);
         for comment in self.comments_in(&range) {
-            doc = doc
-                .append(blank(at, comment.start).unwrap_or_else(Doc::space))
-                .append(Doc::text(&self.text[comment.clone()]));
+            // Blanks at the ends of its lines will go, so they must not count toward the width.
+            let lines: Vec<&str> = self.text[comment.clone()].split('\n').map(str::trim_end).collect();
+            doc = doc.append(blank(at, comment.start).unwrap_or_else(Doc::space)).append(Doc::text(lines.join("\n")));
             at = comment.end;
         }
         doc.append(match gap {
