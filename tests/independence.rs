@@ -32,6 +32,19 @@ fn tokens_are_taken_apart_only_if_they_never_meet() {
 }
 
 #[test]
+#[ignore = "slow"]
+fn parts_that_differ_only_in_their_ages_are_not_alike() {
+    for measure in ["mean(sum(i in 0..3, #Failures[i]))", "variance(sum(i in 0..3, #Down[i]))"] {
+        let reason = agrees_with_simulation(&format!(
+            "place Up[i in 0..3] = 1, Down[i in 0..3], Failures[i in 0..3];
+            transition Fail[i in 0..3]: Up[i] -> Down[i], Failures[i] after weibull(shape: 3, scale: 10) aged 5 * i;
+            transition Mend[i in 0..3]: Down[i] -> Up[i] after exponential(rate: 1); measure it = {measure}; horizon 3;"
+        ));
+        assert!(reason.contains("independent"), "{reason}");
+    }
+}
+
+#[test]
 #[ignore = "takes over ten seconds"]
 fn full_arrivals_in_pairs_are_not_poisson() {
     agrees_with_simulation(

@@ -7,7 +7,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use crate::expr::{Binary, Expr, Kind};
 use crate::model::delay::{Delay, DelayKind};
-use crate::model::{Arc, Formula, PlaceId, Transition, TransitionId};
+use crate::model::{Arc, Formula, Origin, PlaceId, Transition, TransitionId};
 
 pub type Colour = u64;
 
@@ -94,15 +94,46 @@ impl Painter<'_> {
     }
 
     pub fn transition(&mut self, transition: &Transition) -> Colour {
-        let Transition { inputs, outputs, inhibitors, guard, delay, priority, weight, memory, resets, servers, .. } =
-            transition;
+        // Every field is named, so that a new one cannot be overlooked.
+        let Transition {
+            inputs,
+            outputs,
+            inhibitors,
+            guard,
+            delay,
+            priority,
+            weight,
+            memory,
+            resets,
+            keeps,
+            aged,
+            servers,
+            drops,
+            speed,
+            origin,
+            // Only a high-level net has these, and it is never taken apart.
+            sets: _,
+            handling: _,
+            // These do not change what it does.
+            name: _,
+            span: _,
+            fit: _,
+            settles_ties: _,
+            memory_span: _,
+            can_be_disabled: _,
+            states_speed: _,
+        } = transition;
+        let kept: Vec<Colour> = keeps.iter().map(|&(other, _)| (self.of_transition)(other)).collect();
+        let clocks = (*memory as u8, transition.pauses(), aged.to_bits(), *drops as u8, kept);
         let resets = unordered(resets.iter().map(|&other| (self.of_transition)(other)));
-        self.within((priority, *memory as u8, transition.pauses(), resets), |painter| {
+        self.within((priority, clocks, resets, *origin == Origin::Overflow), |painter| {
             let arcs = [painter.arcs("in", inputs), painter.arcs("out", outputs), painter.arcs("unless", inhibitors)];
             let formulas = [
                 painter.formulas("when", guard),
                 painter.formulas("weight", [weight]),
                 painter.formulas("servers", servers),
+                painter.formulas("speed", speed),
+                painter.formulas("keeping", keeps.iter().map(|(_, share)| share)),
             ];
             colour((arcs, formulas, delay.as_ref().map(|delay| painter.delay(delay))))
         })

@@ -173,7 +173,7 @@ pub fn fingerprint(net: &Model) -> Colour {
             .enumerate()
             .map(|(index, (id, amount))| ((index, *id), painter.terms(0, [amount])))
             .collect();
-        (painter.terms(1, &reward.rates), impulses)
+        (painter.terms(1, &reward.rates), painter.terms(2, &reward.entering), impulses)
     };
     colour((net.initial_tokens(), transitions, net.rewards.iter().map(reward).collect::<Vec<_>>()))
 }

@@ -36,10 +36,8 @@ impl Planning for Subproblems {
 }
 
 fn key(net: &Model, quantities: &[(QuantityKind, RewardId)], options: &Options) -> Colour {
-    let clocks = net.transitions.iter().map(|own| (own.aged.to_bits(), own.drops as u8, own.keeps.len()));
-    let entering = net.rewards.iter().map(|own| Some(&own.entering.as_ref()?.expr));
     let asked = format!("{quantities:?} {} {}", options.summary(), options.least_size);
-    colour((fingerprint(net), Vec::from_iter(clocks), Vec::from_iter(entering), asked))
+    colour((fingerprint(net), asked))
 }
 
 impl Subproblems {

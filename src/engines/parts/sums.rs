@@ -117,11 +117,10 @@ impl Sum {
         let (mut parts, mut unread, mut known) = (Vec::<Part>::new(), Vec::new(), HashMap::new());
         for (number, piece) in pieces.iter().enumerate() {
             let rewards: Vec<Reward> = shares.iter_mut().map(|shares| std::mem::take(&mut shares[number])).collect();
-            let conditions: Vec<_> =
-                rewards.iter().map(|reward| Some(reward.entering.as_ref()?.expr.clone())).collect();
+
             let is_read = rewards.iter().any(|reward| reward.formulas().chain(&reward.entering).next().is_some());
             let net = Model { rewards, ..piece.net(model)? };
-            let part = *known.entry((fingerprint(&net), conditions)).or_insert_with(|| {
+            let part = *known.entry(fingerprint(&net)).or_insert_with(|| {
                 if is_read {
                     parts.push(Part { arrivals: Arrivals::of(&net, &kinds, is_variance), net, copies: 0.0 });
                 } else {
