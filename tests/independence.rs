@@ -45,6 +45,16 @@ fn parts_that_differ_only_in_their_ages_are_not_alike() {
 }
 
 #[test]
+#[ignore = "slow"]
+fn a_condition_that_swings_is_not_taken_to_last() {
+    agrees_with_simulation(
+        "place Up[i in 0..12] = 1, Down[i in 0..12];
+        transition Fail[i in 0..12]: Up[i] -> Down[i] after exponential(rate: 1 + i / 10);
+        measure it = reached(sin(sum(i in 0..12, #Down[i])) > 0.5); horizon 0.3;",
+    );
+}
+
+#[test]
 #[ignore = "takes over ten seconds"]
 fn full_arrivals_in_pairs_are_not_poisson() {
     agrees_with_simulation(

@@ -52,7 +52,7 @@ fn trend<'a>(expr: &Expr, layout: &Layout, kind_of: &impl Fn(usize) -> &'a PartK
         operand.range(&tokens, &|_| Interval::ANY)
     };
     match expr.kind() {
-        Kind::Unary(Unary::Abs, _) => Monotonicity::ANY,
+        Kind::Unary(Unary::Abs | Unary::Sin | Unary::Cos | Unary::Tan, _) => Monotonicity::ANY,
         Kind::Unary(op, operand) => of(operand).flipped(matches!(op, Unary::Negate | Unary::Not)),
         Kind::Binary(Binary::Add | Binary::And | Binary::Or | Binary::Min | Binary::Max, a, b) => of(a).or(of(b)),
         Kind::Binary(Binary::Subtract, a, b) => of(a).or(of(b).flipped(true)),
