@@ -244,7 +244,7 @@ impl Net {
 
     fn check_assertions(&self, options: &Options, monitor: &dyn Monitor) -> Result<(), Fault> {
         let (model, asserted) = (&self.model, || self.asserted.lock().unwrap_or_else(PoisonError::into_inner));
-        let last = options.report_times(model.horizon).and_then(|times| times.last().copied()).unwrap_or(f64::INFINITY);
+        let last = options.last_time(model.horizon).unwrap_or(f64::INFINITY);
         let horizon = model.quantities.iter().map(|own| own.kind.horizon(last)).fold(last, f64::max);
         if asserted().is_none_or(|until| until < horizon) {
             assertions::check(model, horizon, options.seed, monitor)?;

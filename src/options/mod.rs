@@ -126,6 +126,10 @@ impl Options {
         Some(times)
     }
 
+    pub(crate) fn last_time(&self, horizon: Option<f64>) -> Option<f64> {
+        self.report_times(horizon)?.pop()
+    }
+
     /// What is asked for, in words that stay the same from release to release.
     pub(crate) fn summary(&self) -> String {
         let numbers = self.times.iter().chain(&self.until).chain([&self.tolerance]).chain(&self.step);

@@ -68,7 +68,7 @@ pub fn solve(
 fn unfolded(model: &Model, quantities: impl Iterator<Item = QuantityId>, options: &Options) -> Option<Model> {
     (options.method != Method::Simulate && model.high_level().is_some()).then_some(())?;
     let quantities: Vec<Quantity> = quantities.map(|id| model.quantities[id]).collect();
-    let last = options.report_times(model.horizon).and_then(|times| times.last().copied());
+    let last = options.last_time(model.horizon);
     let until = quantities.iter().map(|quantity| quantity.kind.horizon(last.unwrap_or(f64::INFINITY)));
     let resolved = model.with_speeds_resolved(until.fold(0.0, f64::max));
     let wanted: Vec<_> = quantities.iter().flat_map(|&quantity| model.rewards_of(quantity)).collect();

@@ -39,9 +39,7 @@ fn jumps(model: &Model, horizon: f64) -> Vec<f64> {
 /// A chart for each measure over time. Where the budget leaves no better, it shows the `results` themselves.
 pub fn charts(net: &Net, results: &Results, options: &Options, monitor: &dyn Monitor) -> Result<Vec<Chart>, Error> {
     let timed: Vec<_> = net.model.measures.iter().filter(|measure| !net.model.is_timeless(measure)).cloned().collect();
-    let Some(&horizon) =
-        options.report_times(net.model.horizon).unwrap_or_default().last().filter(|_| !timed.is_empty())
-    else {
+    let Some(horizon) = options.last_time(net.model.horizon).filter(|_| !timed.is_empty()) else {
         return Ok(Vec::new());
     };
     let sides = jumps(&net.model, horizon).into_iter().flat_map(|time| [time - JUST_BEFORE * horizon, time]);

@@ -160,7 +160,7 @@ impl Importance {
     fn rank(net: &Net, options: &Options, monitor: &dyn Monitor) -> Result<(Vec<Ranking>, Reasons), Error> {
         let expansions = Expansions::of(&net.model);
         let model = expansions.first().model();
-        let last = options.report_times(model.horizon).unwrap_or_default().last().copied();
+        let last = options.last_time(model.horizon);
         let interrupt = |_| monitor.check(Progress::default(), 0).is_err();
         let (mut rankings, mut reasons) = (Vec::new(), Vec::new());
         let mut ranked = Vec::new();

@@ -249,7 +249,7 @@ pub fn find<'a>(
 ) -> Result<(Vec<Improvements>, Vec<String>), Error> {
     let (model, cones) = (&net.model, Cones::new(&net.model));
     let mut studies: Vec<Study> = measures.filter_map(|own| study(model, &cones, own)).collect();
-    let times = Vec::from_iter(options.report_times(model.horizon).unwrap_or_default().last().copied());
+    let times = Vec::from_iter(options.last_time(model.horizon));
     let (share, parts) = (TOLERANCES * options.tolerance_if_sampled(), &model.outline.parts[..]);
     let options = Options { times, markings: false, curves: false, ..options.clone() };
     let analyst = Analyst { net, parts, options, monitor, share };

@@ -133,7 +133,7 @@ impl Routes {
     /// For the measures that are `reached(...)`, each with its name.
     pub fn of_measures(net: &Net, options: &Options, monitor: &dyn Monitor) -> Result<Vec<(String, Self)>, Error> {
         let model = &net.model;
-        let last = options.report_times(model.horizon).and_then(|times| times.last().copied()).unwrap_or(f64::INFINITY);
+        let last = options.last_time(model.horizon).unwrap_or(f64::INFINITY);
         let lone = model.measures.iter().filter_map(|measure| match measure.expr.kind() {
             &Operation::Variable(quantity) => Some((measure, model.quantities[quantity])),
             _ => None,

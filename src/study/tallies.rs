@@ -57,7 +57,7 @@ pub fn distributions(net: &Net, options: &Options, monitor: &dyn Monitor) -> Res
     let tallies: Vec<TallyId> =
         (0..model.tallies.len()).filter(|&id| model.tallies[id].is_measured).take(MOST_TALLIES).collect();
     let is_timeless = model.measures.iter().all(|measure| model.is_timeless(measure));
-    let time = options.report_times(model.horizon).filter(|_| !is_timeless).and_then(|times| times.last().copied());
+    let time = options.last_time(model.horizon).filter(|_| !is_timeless);
     let mut measures = Vec::new();
     for (tally, probability) in tallies.iter().flat_map(|&tally| probabilities().map(move |own| (tally, own))) {
         let span = model.tallies[tally].span;

@@ -73,7 +73,7 @@ impl<'a> Optimiser<'a> {
                 goal.variables[index] = whole;
             }
         }
-        let times = Vec::from_iter(options.report_times(net.model.horizon).and_then(|times| times.last().copied()));
+        let times = Vec::from_iter(options.last_time(net.model.horizon));
         let options = Options { times, curves: false, markings: false, ..options.clone() };
         options.problem().map_or(Ok(()), |problem| Err(Error::usage(problem)))?;
         let start = goal.variables.iter().map(|own| own.start(&net)).collect();
