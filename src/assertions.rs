@@ -103,39 +103,29 @@ fn is_invariant(model: &Model, assertion: &Assertion) -> bool {
         let Kind::Binary(op @ (Binary::Equal | Binary::Less | Binary::AtMost), a, b) = comparison.kind() else {
             return comparison.as_constant().is_some();
         };
-        let mut weights = HashMap::new();
-        let gain = |transition: &Transition, weights: &HashMap<PlaceId, f64>| {
+        let Some(weights) = weights(&Expr::binary(Binary::Subtract, a.clone(), b.clone())) else { return false };
+        let gain = |transition: &Transition| {
             let arcs =
                 transition.inputs.iter().map(|arc| (arc, -1.0)).chain(transition.outputs.iter().map(|arc| (arc, 1.0)));
             let counted =
                 arcs.filter_map(|(arc, sign)| Some((arc.count.expr.as_constant(), sign * weights.get(&arc.place)?)));
             counted.map(|(count, weight)| count.map_or(f64::NAN, |count| count * weight)).sum::<f64>()
         };
-        add_weights(a, 1.0, &mut weights).and(add_weights(b, -1.0, &mut weights)).is_some()
-            && !weights.keys().any(|&place| model.is_threshold(place))
-            && model
-                .transitions
-                .iter()
-                .map(|own| gain(own, &weights))
-                .all(|gain| gain == 0.0 || gain < 0.0 && *op != Binary::Equal)
+        !weights.keys().any(|&place| model.is_threshold(place))
+            && model.transitions.iter().map(gain).all(|gain| gain == 0.0 || gain < 0.0 && *op != Binary::Equal)
     };
     assertion.holds(&model.initial_tokens()) && assertion.condition.expr.operands(Binary::And).into_iter().all(is_kept)
 }
 
-/// Adds `factor` times each place's weight in a linear expression. `None` if it is not linear.
-fn add_weights(expr: &Expr, factor: f64, weights: &mut HashMap<PlaceId, f64>) -> Option<()> {
-    match expr.kind() {
-        Kind::Constant(_) => {}
-        Kind::Tokens(place) => *weights.entry(*place).or_default() += factor,
-        Kind::Binary(op @ (Binary::Add | Binary::Subtract), a, b) => {
-            add_weights(a, factor, weights)?;
-            add_weights(b, if *op == Binary::Add { factor } else { -factor }, weights)?;
+/// Each place's weight in a linear expression. `None` if it is not linear.
+fn weights(expr: &Expr) -> Option<HashMap<PlaceId, f64>> {
+    let mut weights = HashMap::new();
+    for (factor, term) in expr.linear_terms() {
+        match term.kind() {
+            Kind::Constant(_) => {}
+            Kind::Tokens(place) => *weights.entry(*place).or_default() += factor,
+            _ => return None,
         }
-        Kind::Binary(Binary::Multiply, a, b) => {
-            let (by, scaled) = a.as_constant().zip(Some(b)).or(b.as_constant().zip(Some(a)))?;
-            add_weights(scaled, factor * by, weights)?;
-        }
-        _ => return None,
     }
-    Some(())
+    Some(weights)
 }

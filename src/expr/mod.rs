@@ -1,6 +1,7 @@
 //! Checked expressions. Every value is an `f64`: types are gone, and a condition is 0 or 1.
 
 pub mod interval;
+mod linear;
 mod walks;
 
 use std::hash::{DefaultHasher, Hash, Hasher};

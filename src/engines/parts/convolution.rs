@@ -92,19 +92,7 @@ fn numbered(list: impl Iterator<Item = f64>) -> (Vec<f64>, Vec<u32>) {
 
 /// The sum of some rates, as factors times expressions. The mean of a sum needs no distribution of it.
 pub fn linear_terms(rates: &[Expr]) -> Vec<(f64, &Expr)> {
-    let mut terms = Vec::new();
-    let mut pending: Vec<(f64, &Expr)> = rates.iter().map(|rate| (1.0, rate)).collect();
-    while let Some((factor, expr)) = pending.pop() {
-        match expr.kind() {
-            Kind::Binary(Binary::Add, a, b) => pending.extend([(factor, a), (factor, b)]),
-            Kind::Binary(Binary::Subtract, a, b) => pending.extend([(factor, a), (-factor, b)]),
-            Kind::Binary(Binary::Multiply, a, b) if let Some(by) = a.as_constant() => pending.push((factor * by, b)),
-            Kind::Binary(Binary::Multiply, a, b) if let Some(by) = b.as_constant() => pending.push((factor * by, a)),
-            Kind::Binary(Binary::Divide, a, b) if let Some(by) = b.as_constant() => pending.push((factor / by, a)),
-            _ => terms.push((factor, expr)),
-        }
-    }
-    terms
+    rates.iter().flat_map(Expr::linear_terms).collect()
 }
 
 impl Distributions {

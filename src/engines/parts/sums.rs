@@ -5,7 +5,6 @@
 use hashbrown::HashMap;
 
 use super::arrivals::Arrivals;
-use super::convolution::linear_terms;
 use crate::analysis::structure::Structure;
 use crate::analysis::subnets::{Piece, fingerprint, piece_of, spans_pieces};
 use crate::control::estimate::Value;
@@ -52,8 +51,7 @@ pub struct Sum {
 
 /// Whether each term of a reward reads only one piece.
 pub fn is_additive(reward: &Reward, piece_of: &[Option<usize>]) -> bool {
-    let rates: Vec<Expr> = reward.rates.iter().map(|rate| rate.expr.clone()).collect();
-    let terms = linear_terms(&rates).into_iter().map(|(_, term)| term);
+    let terms = reward.rates.iter().flat_map(|rate| rate.expr.linear_terms()).map(|(_, term)| term);
     terms.chain(reward.entering.iter().map(|condition| &condition.expr)).all(|term| !spans_pieces(term, piece_of))
 }
 
@@ -73,7 +71,7 @@ fn share_out(model: &Model, pieces: &[Piece], reward: &Reward) -> Option<(Vec<Re
     let mut shares = vec![Reward::default(); pieces.len()];
     let mut constant = 0.0;
     for rate in &reward.rates {
-        for (factor, term) in linear_terms(std::slice::from_ref(&rate.expr)) {
+        for (factor, term) in rate.expr.linear_terms() {
             let Some(piece) = owner(term) else {
                 constant += factor * term.eval(&model.initial_tokens());
                 continue;

@@ -1,6 +1,6 @@
 //! An expression as a linear combination of its parts.
 
-use crate::expr::{Binary, Expr, Kind, Unary};
+use crate::expr::{Binary, Expr, Kind};
 
 /// A constant, plus some parts each times a factor.
 #[derive(Clone, Default)]
@@ -19,21 +19,15 @@ impl Sum {
     }
 
     fn add(&mut self, expr: &Expr, factor: f64) {
-        match expr.kind() {
-            Kind::Constant(value) => self.constant += factor * value,
-            Kind::Unary(Unary::Negate, operand) => self.add(operand, -factor),
-            Kind::Binary(op @ (Binary::Add | Binary::Subtract), a, b) => {
-                self.add(a, factor);
-                self.add(b, if *op == Binary::Add { factor } else { -factor });
+        for (factor, term) in expr.linear_terms().into_iter().map(|(by, term)| (factor * by, term)) {
+            match term.kind() {
+                Kind::Constant(value) => self.constant += factor * value,
+                Kind::If(condition, a, b) if let Some((then, otherwise)) = a.as_constant().zip(b.as_constant()) => {
+                    self.constant += factor * otherwise;
+                    self.add(condition, factor * (then - otherwise));
+                }
+                _ => self.parts.extend((factor != 0.0).then(|| (term.clone(), factor))),
             }
-            Kind::Binary(Binary::Multiply, a, b) if let Some(times) = a.as_constant() => self.add(b, factor * times),
-            Kind::Binary(Binary::Multiply, a, b) if let Some(times) = b.as_constant() => self.add(a, factor * times),
-            Kind::Binary(Binary::Divide, a, b) if let Some(by) = b.as_constant() => self.add(a, factor / by),
-            Kind::If(condition, a, b) if let Some((then, otherwise)) = a.as_constant().zip(b.as_constant()) => {
-                self.constant += factor * otherwise;
-                self.add(condition, factor * (then - otherwise));
-            }
-            _ => self.parts.extend((factor != 0.0).then(|| (expr.clone(), factor))),
         }
     }
 
