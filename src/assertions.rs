@@ -38,9 +38,10 @@ pub fn check(model: &Model, horizon: f64, seed: u64, monitor: &dyn Monitor) -> R
     } else if all.is_complete {
         return Ok(());
     }
-    let broken = open.iter().map(|own| Expr::unary(Unary::Not, own.condition.expr.clone())).collect::<Vec<_>>();
+    let broken = open.iter().map(|own| Expr::unary(Unary::Not, own.condition.expr.clone()));
     let mut model = model.clone();
-    let rates = vec![Formula { expr: any(&broken), span: open[0].condition.span }];
+    let rates =
+        Vec::from_iter(Expr::chain(Binary::Or, broken).map(|expr| Formula { expr, span: open[0].condition.span }));
     model.rewards.push(Reward { name: open[0].name.clone(), rates, ..Reward::default() });
     let search = Search { target: model.rewards.len() - 1, horizon, seed, count: 1, seconds: SAMPLED_SECONDS };
     match search.run(&model, monitor).map_err(Failure::into_fault) {
@@ -75,14 +76,6 @@ impl Assertion {
         Box::new(
             fault.hint("correct the net or the assertion; `spn trace --to CONDITION` shows such a history in full"),
         )
-    }
-}
-
-/// As a balanced tree, so that it is not deep.
-fn any(conditions: &[Expr]) -> Expr {
-    match conditions.split_at(conditions.len() / 2) {
-        ([], rest) => rest[0].clone(),
-        (left, right) => Expr::binary(Binary::Or, any(left), any(right)),
     }
 }
 

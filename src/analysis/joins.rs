@@ -30,8 +30,7 @@ impl Model {
         let mut counts: Vec<Expr> = (0..self.places.len()).map(Expr::tokens).collect();
         for id in joins {
             let join = &self.transitions[id];
-            let firings =
-                join.inputs.iter().map(|arc| Expr::tokens(arc.place)).reduce(|a, b| Expr::binary(Binary::Min, a, b))?;
+            let firings = Expr::chain(Binary::Min, join.inputs.iter().map(|arc| Expr::tokens(arc.place)))?;
             for (arcs, op) in [(&join.inputs, Binary::Subtract), (&join.outputs, Binary::Add)] {
                 arcs.iter()
                     .for_each(|arc| counts[arc.place] = Expr::binary(op, counts[arc.place].clone(), firings.clone()));

@@ -16,12 +16,11 @@ impl Checker<'_> {
             let Quantity { kind, reward, .. } = *self.model.quantities.get(id)?;
             let (total, time) = (Variable::Total(reward).expr(), super::time::now().expr);
             let reward = Some(&self.model.rewards[reward]).filter(|own| own.quantile.is_none())?;
-            let rates = reward.rates.iter().map(|rate| rate.expr.clone());
             match kind {
                 QuantityKind::Total => Some(total),
                 QuantityKind::Average => Some(Expr::choice(
                     Expr::binary(Binary::Equal, time.clone(), Expr::constant(0.0)),
-                    rates.fold(Expr::constant(0.0), |sum, rate| Expr::binary(Binary::Add, sum, rate)),
+                    reward.rate_expr(),
                     Expr::binary(Binary::Divide, total, time),
                 )),
                 _ => None,

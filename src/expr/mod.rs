@@ -115,12 +115,10 @@ impl Binary {
 
 impl Expr {
     fn new(kind: Kind) -> Self {
-        let reads_marking = matches!(kind, Kind::Tokens(_));
-        let has_variable = matches!(kind, Kind::Variable(_));
+        let mut reads_marking = matches!(kind, Kind::Tokens(_));
+        let mut has_variable = matches!(kind, Kind::Variable(_));
         let mut size = 1u32;
         let mut depth = 1;
-        let mut reads_marking = reads_marking;
-        let mut has_variable = has_variable;
         for Expr(child) in kind.children() {
             size = size.saturating_add(child.size);
             depth = depth.max(child.depth + 1);
@@ -164,6 +162,15 @@ impl Expr {
             }
             _ => Self::new(Kind::Binary(op, left, right)),
         }
+    }
+
+    /// Some operands with one operator between them. `None` if there are none.
+    pub fn chain(op: Binary, operands: impl IntoIterator<Item = Self>) -> Option<Self> {
+        operands.into_iter().reduce(|all, next| Self::binary(op, all, next))
+    }
+
+    pub fn sum(terms: impl IntoIterator<Item = Self>) -> Self {
+        Self::chain(Binary::Add, terms).unwrap_or_else(|| Self::constant(0.0))
     }
 
     pub fn choice(condition: Self, then: Self, otherwise: Self) -> Self {

@@ -53,9 +53,7 @@ impl Transition {
         };
         let limits = self.inputs.iter().map(times_over).chain(self.servers.iter().map(|servers| servers.expr.clone()));
         let limits = limits.filter(|limit| limit.as_constant() != Some(f64::INFINITY));
-        limits
-            .reduce(|least, limit| Expr::binary(Binary::Min, least, limit))
-            .unwrap_or_else(|| Expr::constant(f64::INFINITY))
+        Expr::chain(Binary::Min, limits).unwrap_or_else(|| Expr::constant(f64::INFINITY))
     }
 
     /// It leaves out the arcs that read the marking.

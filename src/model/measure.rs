@@ -156,6 +156,11 @@ impl Reward {
         self.rate_at(tokens, f64::NAN)
     }
 
+    /// The sum of its rates.
+    pub fn rate_expr(&self) -> Expr {
+        Expr::sum(self.rates.iter().map(|rate| rate.expr.clone()))
+    }
+
     pub fn rate_at(&self, tokens: &[u32], time: f64) -> Result<f64, Fault> {
         self.rates.iter().map(|rate| rate.finite_at(tokens, time, || format!("`{}`", self.name))).sum()
     }

@@ -108,7 +108,7 @@ impl Expr {
             Some(Self::binary(Binary::Multiply, Self::constant(size), term.amount))
         };
         let terms = self.separated().and_then(|terms| terms.into_iter().map(largest).collect::<Option<Vec<_>>>());
-        let sum = terms.and_then(|terms| terms.into_iter().reduce(|sum, term| Self::binary(Binary::Add, sum, term)));
+        let sum = terms.and_then(|terms| Self::chain(Binary::Add, terms));
         sum.unwrap_or_else(|| self.substitute(&|_| None, &|_| Some(Self::constant(horizon / 2.0))))
     }
 }

@@ -389,10 +389,9 @@ impl<'m> DependencyGraph<'m> {
     fn add_rewards(&mut self) {
         for (index, variable) in self.observed.variables.iter().enumerate() {
             let reward = &self.model.rewards[variable.reward];
-            let rates = reward.rates.iter().map(|rate| rate.expr.clone());
-            let rate = rates.reduce(|sum, rate| Expr::binary(Binary::Add, sum, rate));
-            self.is_timed.push(rate.as_ref().is_some_and(Expr::has_variable));
-            self.rates.push(self.circuit.node(&rate.unwrap_or_else(|| Expr::constant(0.0))));
+            let rate = reward.rate_expr();
+            self.is_timed.push(rate.has_variable());
+            self.rates.push(self.circuit.node(&rate));
             if let Some(condition) = reward.entering.as_ref().filter(|_| variable.cumulative) {
                 self.entries.push((index, self.circuit.node(&condition.expr), condition));
             }

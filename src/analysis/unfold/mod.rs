@@ -23,7 +23,7 @@ struct Unfolding<'m> {
 }
 
 fn sum(places: impl Iterator<Item = PlaceId>) -> Expr {
-    places.map(Expr::tokens).reduce(|a, b| Expr::binary(Binary::Add, a, b)).unwrap_or_else(|| Expr::constant(0.0))
+    Expr::sum(places.map(Expr::tokens))
 }
 
 fn add_arc(arcs: &mut Vec<Arc>, place: PlaceId, count: Formula) {

@@ -94,7 +94,7 @@ impl Changed {
             is_late.into_iter().fold(self.rate(target), |target, is_late| Expr::binary(Binary::And, is_late, target));
         let broken = constraint.clone().map(|holds| Expr::unary(Unary::Not, holds));
         let ends = broken.into_iter().chain(stops_at_target.then(|| met.clone()));
-        if let Some(end) = ends.reduce(|a, b| Expr::binary(Binary::Or, a, b)) {
+        if let Some(end) = Expr::chain(Binary::Or, ends) {
             self.stop_at(end);
         }
         if let Some(late) = late {

@@ -70,7 +70,7 @@ fn with_counts(expr: &Expr, counts: &mut Vec<Vec<PlaceId>>) -> Option<Expr> {
 }
 
 fn count(places: &[PlaceId]) -> Expr {
-    places.iter().fold(Expr::constant(0.0), |sum, &place| Expr::binary(Binary::Add, sum, Expr::tokens(place)))
+    Expr::sum(places.iter().copied().map(Expr::tokens))
 }
 
 impl OfCounts {

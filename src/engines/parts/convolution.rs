@@ -181,9 +181,7 @@ impl Distributions {
         if groups.len() == 1 {
             return self.by_cases(expr, &operands, layout);
         }
-        let joined = |members: &Vec<usize>| {
-            members.iter().map(|&index| operands[index].clone()).reduce(|a, b| Expr::binary(op, a, b))
-        };
+        let joined = |members: &Vec<usize>| Expr::chain(op, members.iter().map(|&index| operands[index].clone()));
         let mut nodes =
             groups.iter().map(|members| self.node(&joined(members)?, layout)).collect::<Option<Vec<_>>>()?;
         let only_grows = nodes.iter().flat_map(|&node| &self.nodes[node].values).all(|&value| value >= 0.0);

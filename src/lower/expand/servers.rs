@@ -151,5 +151,5 @@ fn extreme_rank(slots: &[Slot], state: impl Fn(&Slot) -> Option<PlaceId>, op: Bi
         let none = number(if op == Binary::Max { 0.0 } else { MAX_TOKENS.into() });
         Some(Expr::choice(is_in_it, Expr::tokens(slot.rank?), none))
     };
-    slots.iter().map(rank).collect::<Option<Vec<_>>>()?.into_iter().reduce(|all, rank| Expr::binary(op, all, rank))
+    Expr::chain(op, slots.iter().map(rank).collect::<Option<Vec<_>>>()?)
 }

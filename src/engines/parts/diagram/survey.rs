@@ -58,13 +58,9 @@ fn alternatives(condition: &Expr, part_of: &[Option<usize>]) -> Vec<(Expr, Vec<u
         let mut parts: Vec<usize> = members.iter().flat_map(|&index| read[index].iter().copied()).collect();
         parts.sort_unstable();
         parts.dedup();
-        Some((any(members.iter().map(|&index| operands[index].clone()))?, parts))
+        Some((Expr::chain(Binary::Or, members.iter().map(|&index| operands[index].clone()))?, parts))
     };
     groups.into_iter().filter_map(joined).collect()
-}
-
-fn any(conditions: impl Iterator<Item = Expr>) -> Option<Expr> {
-    conditions.reduce(|a, b| Expr::binary(Binary::Or, a, b))
 }
 
 impl Parts {
@@ -180,7 +176,7 @@ fn lasting(
 ) -> Option<Parts> {
     let places = problem.expanded().model().places.len();
     let groups = alternatives(condition, &piece_of(&pieces, places));
-    let regrouped = any(groups.iter().map(|group| group.0.clone()))?;
+    let regrouped = Expr::chain(Binary::Or, groups.iter().map(|group| group.0.clone()))?;
     let roots = [if groups.len() > 1 { regrouped } else { condition.clone() }];
     let circuit = Circuit::new(&roots, &piece_of(&pieces, places), pieces.len())?;
     let has_logic = circuit.has_logic();

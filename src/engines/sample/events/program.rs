@@ -137,7 +137,7 @@ pub struct Program<'m> {
 }
 
 fn all(conditions: impl IntoIterator<Item = Expr>) -> Option<Expr> {
-    conditions.into_iter().reduce(|all, next| Expr::binary(Binary::And, all, next))
+    Expr::chain(Binary::And, conditions)
 }
 
 /// The one input that an expression reads, if it reads nothing else.
@@ -463,17 +463,16 @@ impl<'m> Program<'m> {
             let index = self.rates.len();
             let reward = &model.rewards[variable.reward];
             let what = || format!("`{}`", reward.name);
-            let rate = reward
-                .rates
-                .iter()
-                .cloned()
-                .reduce(|sum, next| sum.map(|own| Expr::binary(Binary::Add, own.clone(), next.expr.clone())));
-            let value = self.value(rate.as_ref().unwrap_or(&Formula::constant(0.0, Default::default())), what());
+            let rate = Formula {
+                expr: reward.rate_expr(),
+                span: reward.rates.first().map(|rate| rate.span).unwrap_or_default(),
+            };
+            let value = self.value(&rate, what());
             self.rates.push(value);
             if !variable.cumulative {
                 continue;
             }
-            self.accruing.extend(rate.map(|rate| (index, rate.expr.has_variable())));
+            self.accruing.extend((!reward.rates.is_empty()).then_some((index, rate.expr.has_variable())));
             let entering =
                 reward.entering.as_ref().map(|condition| (index, self.value(condition, "this condition".into())));
             self.entries.extend(entering);

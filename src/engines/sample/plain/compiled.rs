@@ -137,12 +137,7 @@ impl Compiled {
             (0..model.transitions.len()).map(|id| compiled.rule(net, id, &readers)).collect::<Option<_>>()?;
         for (index, variable) in variables.iter().enumerate() {
             let reward = &model.rewards[variable.reward];
-            let rate = reward
-                .rates
-                .iter()
-                .map(|rate| rate.expr.clone())
-                .reduce(|sum, rate| Expr::binary(Binary::Add, sum, rate));
-            compiled.rates.push(compiled.circuit.node(&rate.unwrap_or_else(|| Expr::constant(0.0))));
+            compiled.rates.push(compiled.circuit.node(&reward.rate_expr()));
             for condition in reward.entering.iter().filter(|_| variable.cumulative) {
                 compiled.entries.push((index, compiled.circuit.node(&condition.expr)));
             }
