@@ -15,6 +15,7 @@
 
 mod campaign;
 mod clocks;
+mod degree;
 mod diagnostics;
 mod estimates;
 mod events;

@@ -10,29 +10,6 @@ use crate::model::timed::Course;
 use crate::model::{Drops, Fault, MAX_CLOCKS, TransitionId};
 
 impl History<'_> {
-    /// How many servers a transition has work for. A value that is not sound is left to the model's own rules.
-    #[inline(always)]
-    fn load(&self, rule: &Rule) -> Result<f64, Fault> {
-        let (tokens, values) = (&self.world.tokens, &self.world.values);
-        if !rule.bounds.iter().all(|&(place, least, range)| tokens[place as usize].wrapping_sub(least) <= range) {
-            return Ok(0.0);
-        }
-        let holds = rule.guard.map_or(1.0, |guard| values[guard]);
-        if holds == 0.0 || (holds != 1.0 || rule.has_varying_needs) && !rule.counting.is_enabled(tokens)? {
-            return Ok(0.0);
-        }
-        let Some((servers, inputs)) = &rule.servers else { return Ok(1.0) };
-        let supplied = inputs.iter().map(|&(place, count)| {
-            f64::from(if count == 1 { tokens[place as usize] } else { tokens[place as usize] / count })
-        });
-        let load = supplied.fold(values[*servers], |load, supplied| if supplied < load { supplied } else { load });
-        if (0.0..f64::INFINITY).contains(&load) && !rule.has_varying_needs {
-            Ok(load)
-        } else {
-            rule.counting.busy_servers(tokens)
-        }
-    }
-
     /// Takes in that what a transition reads has changed.
     #[inline(always)]
     pub fn review(&mut self, id: TransitionId) -> Result<(), Fault> {
@@ -40,7 +17,11 @@ impl History<'_> {
         if !rule.listening.lists.is_empty() {
             self.listen(id, rule)?;
         }
-        let load = if rule.policy.serves_all { usize::MAX } else { self.load(rule)? as usize };
+        let load = if rule.policy.serves_all {
+            usize::MAX
+        } else {
+            rule.degree.at(&self.world.tokens, &self.world.values, || &rule.counting)? as usize
+        };
         if let Some(matching) = rule.matching.as_ref().filter(|own| load > 0 || !own.reads_marking) {
             self.pairings[id].search(rule, matching, &mut self.lines[id], &mut self.world)?;
         }
@@ -103,7 +84,7 @@ impl History<'_> {
     /// An `aged` transition with one clock has that waiting for its first run.
     pub fn age_first_clocks(&mut self) {
         for (id, rule) in self.program.rules.iter().enumerate() {
-            if rule.counting.aged > 0.0 && rule.servers.is_none() && rule.taken.is_empty() {
+            if rule.counting.aged > 0.0 && rule.degree.servers.is_none() && rule.taken.is_empty() {
                 self.resume_at(id, rule.counting.aged);
             }
         }
@@ -203,7 +184,7 @@ impl History<'_> {
         let own = &mut self.lines[id].seats[seat as usize];
         if own.length.is_none() {
             own.started = now;
-            if is_start && (rule.servers.is_some() || !rule.taken.is_empty()) {
+            if is_start && (rule.degree.servers.is_some() || !rule.taken.is_empty()) {
                 own.age = rule.counting.aged;
             }
         }

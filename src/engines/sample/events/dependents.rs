@@ -74,8 +74,8 @@ impl Program<'_> {
         let mut list_of = vec![None; is_listed.len()];
         for ((id, rule), transition) in (0..).zip(&mut self.rules).zip(&self.model.transitions) {
             let is_own = |place: u32| !is_listed[place as usize] && !self.model.is_threshold(place as usize);
-            let needs = rule.bounds.iter().filter(|&&(place, least, _)| least > 0 && is_own(place));
-            let needs: Vec<(u32, u32)> = needs.map(|&(place, least, _)| (place, least)).collect();
+            let needs = rule.degree.bounds.iter().filter(|bound| bound.least > 0 && is_own(bound.place));
+            let needs: Vec<(u32, u32)> = needs.map(|bound| (bound.place, bound.least)).collect();
             // Its line must see every token come and go.
             let may_miss =
                 |place: &PlaceId| is_listed[*place] && rule.taken.iter().all(|own| own.place as usize != *place);

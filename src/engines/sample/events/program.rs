@@ -14,12 +14,12 @@ use super::listeners::Listening;
 use super::schedules::Schedule;
 use super::world::{Source, Term, Value};
 use crate::dist::Dist;
+use crate::engines::sample::degree::EnablingDegree;
 use crate::engines::sample::law::Law;
 use crate::expr::{Binary, Expr, Kind};
 use crate::model::delay::{Delay, DelayKind};
-use crate::model::enabling::Enabling;
 use crate::model::tokens::{self, Draw, TallyId, Variable};
-use crate::model::{Formula, Memory, Model, Observables, PlaceId, RewardVariable, Transition, TransitionId};
+use crate::model::{Formula, Memory, Model, Observables, RewardVariable, Transition, TransitionId};
 use crate::runtime::{Circuit, NodeId};
 
 pub enum Timing {
@@ -58,12 +58,7 @@ pub struct Sent {
 pub struct Rule {
     /// The transition, with only that part of its guard which reads no token.
     pub counting: Transition,
-    /// Each a place, its least tokens and how many more it may hold.
-    pub bounds: Vec<(u32, u32, u32)>,
-    pub guard: Option<NodeId>,
-    /// The number of servers, and each input with its count.
-    pub servers: Option<(NodeId, Vec<(u32, u32)>)>,
-    pub has_varying_needs: bool,
+    pub degree: EnablingDegree,
     /// Whether its delay is zero in some markings.
     pub may_be_immediate: bool,
     pub taken: Vec<Input>,
@@ -348,23 +343,13 @@ impl<'m> Program<'m> {
             Some(Formula { expr: all(conditions.cloned())?, span: guard.span })
         };
         let counting = Transition { guard: transition.guard.as_ref().and_then(of_marking), ..transition.clone() };
-        let Enabling { bounds, conditions } = counting.bounds_and_conditions();
-        let can_hold = bounds.values().all(|&[least, most]| least <= most && least <= f64::from(u32::MAX));
-        let guard = all(conditions.into_iter().cloned().chain((!can_hold).then(|| Expr::constant(0.0))));
-        let bound = |(place, [least, most]): (PlaceId, [f64; 2])| {
-            (place as u32, least as u32, (most as u32).saturating_sub(least as u32))
-        };
-        let needs =
-            transition.inputs.iter().map(|arc| (arc.place as u32, arc.count.expr.as_constant().unwrap_or(0.0) as u32));
-        let needs: Vec<(u32, u32)> = needs.filter(|&(_, count)| count > 0).collect();
-        let has_varying_needs =
-            transition.inputs.iter().chain(&transition.inhibitors).any(|arc| arc.count.expr.reads_marking());
         let (taken, matching) = self.inputs(transition);
         let (timing, rate) = self.timing(transition);
-        let servers = transition.servers.as_ref().filter(|_| !matches!(timing, Timing::Immediate));
+        let degree = EnablingDegree::new(&counting, matches!(timing, Timing::Immediate), &mut self.circuit);
+        let servers = transition.servers.as_ref().filter(|_| degree.servers.is_some());
         let serves_all = servers.is_some_and(|servers| servers.expr.as_constant() == Some(f64::INFINITY))
-            && (counting.guard.is_none() && transition.inhibitors.is_empty() && !has_varying_needs)
-            && needs.iter().map(|&(_, count)| count as usize).sum::<usize>() == named.len();
+            && (counting.guard.is_none() && transition.inhibitors.is_empty() && !degree.has_varying_needs)
+            && degree.needs.iter().map(|&(_, count)| count as usize).sum::<usize>() == named.len();
         let formulas = || transition.delay.iter().flat_map(|delay| delay.formulas());
         let redraws = rate.is_none() && formulas().any(|formula| formula.expr.reads_marking());
         let sent = self.model.sent_by(transition);
@@ -376,10 +361,7 @@ impl<'m> Program<'m> {
             fields.chain(transition.outputs.iter().map(|arc| &arc.count)).any(|own| own.expr.reads(Variable::is_draw));
         let order = transition.handling.as_ref().and_then(|handling| handling.order.as_ref());
         let mut rule = Rule {
-            bounds: bounds.into_iter().map(bound).collect(),
-            guard: guard.map(|guard| self.circuit.node(&guard)),
-            servers: servers.map(|servers| (self.circuit.node(&servers.expr), needs)),
-            has_varying_needs,
+            degree,
             may_be_immediate: redraws && named.is_empty() && transition.delay.as_ref().is_some_and(Delay::may_be_fixed),
             taken,
             matching,

@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use super::controls::Layout;
 use crate::dist::Dist;
+use crate::engines::sample::degree::EnablingDegree;
 use crate::engines::sample::law::Law;
 use crate::engines::sample::net::Net;
-use crate::expr::{Binary, Expr};
-use crate::model::enabling::Enabling;
 use crate::model::{Drops, Memory, Transition, TransitionId};
 use crate::runtime::{Circuit, NodeId};
 
@@ -36,13 +35,6 @@ pub enum Timing {
     },
 }
 
-/// A place holds from `least` to `least + range` tokens.
-pub struct Bound {
-    pub place: u32,
-    pub least: u32,
-    pub range: u32,
-}
-
 pub struct Change {
     pub place: u32,
     pub by: i32,
@@ -50,15 +42,9 @@ pub struct Change {
     pub feature: u8,
 }
 
-/// Places, each with the tokens that one firing takes.
-type Inputs = Box<[(u32, u32)]>;
-
 pub struct Rule {
     pub timing: Timing,
-    pub bounds: Box<[Bound]>,
-    pub guard: Option<NodeId>,
-    /// The number of servers, and each input with its count.
-    pub servers: Option<(NodeId, Inputs)>,
+    pub degree: EnablingDegree,
     pub changes: Box<[Change]>,
     /// Those to look at again after it has fired, itself included.
     pub dependents: Box<[u32]>,
@@ -171,15 +157,6 @@ impl Compiled {
 
     fn rule(&mut self, net: &Net, id: TransitionId, readers: &[BTreeSet<TransitionId>]) -> Option<Rule> {
         let transition = &net.model.transitions[id];
-        let Enabling { bounds, conditions } = transition.bounds_and_conditions();
-        let can_hold = bounds.values().all(|&[least, most]| least <= most && least <= f64::from(u32::MAX));
-        let bound = |(&place, &[least, most]): (&usize, &[f64; 2])| Bound {
-            place: place as u32,
-            least: least as u32,
-            range: (most as u32).saturating_sub(least as u32),
-        };
-        let conditions = conditions.into_iter().cloned().chain((!can_hold).then(|| Expr::constant(0.0)));
-        let inputs = transition.inputs.iter().map(|arc| (arc.place as u32, arc.count.expr.eval(&[]) as u32));
         let mut changes = net.graph.rules[id].changes.clone();
         changes.sort_unstable();
         let mut dependents: BTreeSet<TransitionId> =
@@ -187,15 +164,7 @@ impl Compiled {
         dependents.extend(transition.resets.iter().chain([&id]));
         Some(Rule {
             timing: self.timing(net, id)?,
-            bounds: bounds.iter().map(bound).collect(),
-            guard: conditions
-                .reduce(|all, next| Expr::binary(Binary::And, all, next))
-                .map(|guard| self.circuit.node(&guard)),
-            servers: transition
-                .servers
-                .as_ref()
-                .filter(|_| !is_immediate(transition))
-                .map(|servers| (self.circuit.node(&servers.expr), inputs.filter(|&(_, count)| count > 0).collect())),
+            degree: EnablingDegree::new(transition, is_immediate(transition), &mut self.circuit),
             changes: changes
                 .iter()
                 .map(|&(place, by)| Change {

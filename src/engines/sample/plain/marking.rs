@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 
-use super::compiled::{Compiled, Rule, Timing};
+use super::compiled::{Compiled, Timing};
 use super::controls::Martingales;
 use super::heap::{Clock, Heap};
 use crate::engines::sample::law::{Random, exponential};
@@ -83,37 +83,11 @@ impl<'a> Marking<'a> {
         self.values[node]
     }
 
-    /// How many servers a transition has work for. A value that is not sound is left to the model's own rules.
-    #[inline(always)]
-    fn load(&self, id: TransitionId, rule: &Rule) -> Result<f64, Fault> {
-        if !rule.bounds.iter().all(|bound| self.tokens[bound.place as usize].wrapping_sub(bound.least) <= bound.range) {
-            return Ok(0.0);
-        }
-        match rule.guard.map_or(1.0, |guard| self.values[guard]) {
-            1.0 => {}
-            0.0 => return Ok(0.0),
-            _ if !self.model.transitions[id].is_enabled(&self.tokens)? => return Ok(0.0),
-            _ => {}
-        }
-        let Some((servers, inputs)) = &rule.servers else { return Ok(1.0) };
-        let mut load = self.values[*servers];
-        for &(place, count) in inputs {
-            let held = self.tokens[place as usize];
-            let times_over = f64::from(if count == 1 { held } else { held / count });
-            load = if times_over < load { times_over } else { load };
-        }
-        if (0.0..f64::INFINITY).contains(&load) {
-            Ok(load)
-        } else {
-            self.model.transitions[id].busy_servers(&self.tokens)
-        }
-    }
-
     /// Takes in that what a transition reads has changed. Clocks stop at once, and start only in a tangible marking.
     #[inline(always)]
     fn review(&mut self, id: TransitionId) -> Result<(), Fault> {
         let rule = &self.net.rules[id];
-        let load = self.load(id, rule)?;
+        let load = rule.degree.at(&self.tokens, &self.values, || &self.model.transitions[id])?;
         let timer = &mut self.timers[id];
         match rule.timing {
             Timing::Immediate { bit, .. } => {
