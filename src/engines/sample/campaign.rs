@@ -156,7 +156,7 @@ impl<'m> Campaign<'m> {
         }
         let first = self.sums.trials;
         let left = most.map_or(u64::MAX, |most| most - first);
-        let more = |most: f64| first as f64 * (1.03 * excess * excess - 1.0).clamp(0.05, most);
+        let more = |most: f64| self.sums.trials_needed(excess, most);
         let wanted = match first {
             _ if self.long.is_some() && first < FEWEST_HISTORIES => (FEWEST_HISTORIES - first).min(3 * first),
             0 => {

@@ -3,7 +3,7 @@
 use super::campaign::Campaign;
 use super::goal::{Goal, Hit, SCORED};
 use super::setup::{RewardRange, Setup};
-use super::sums::{Moments, Sums, Z};
+use super::sums::{Moments, Sums, Z, sampled};
 use crate::analysis::unseen::unseen_step;
 use crate::control::estimate::{ErrorSources, Estimate};
 use crate::model::PlaceId;
@@ -242,10 +242,6 @@ impl Campaign<'_> {
         estimate.error.warm_up = tail * warm_up(drift, &self.moments(Hit::Drift as usize)) / rate;
         (estimate, rate, drift, drift_error)
     }
-}
-
-fn sampled(value: f64, sampling: f64) -> Estimate {
-    Estimate::new(value, ErrorSources { sampling, rounding: 1e-12 * value.abs(), ..ErrorSources::NONE })
 }
 
 /// What is left of the start, given the `gap` between the windows. One standard error of that is mere noise.

@@ -84,6 +84,15 @@ pub fn exponential(random: &mut Random) -> f64 {
     Exp1.sample(random)
 }
 
+/// The first of some things at which their weights add up to more than `point`. `None` if rounding leaves it beyond all.
+#[inline]
+pub fn pick<T>(things: impl IntoIterator<Item = T>, weight: impl Fn(&T) -> f64, mut point: f64) -> Option<T> {
+    things.into_iter().find(|thing| {
+        point -= weight(thing);
+        point < 0.0
+    })
+}
+
 impl Law {
     pub fn new(dist: Dist) -> Self {
         let form = match dist {
@@ -162,12 +171,8 @@ impl Law {
             },
             Form::Erlang { stages, rate } => (0..stages).map(|_| exponential(random)).sum::<f64>() / rate,
             Form::Phases(ref phases) => {
-                let mut left: f64 = random.random();
-                let is_passed = |share: &&f64| {
-                    left -= **share;
-                    left >= 0.0
-                };
-                let first = phases.entry.iter().take_while(is_passed).count().min(phases.rates.len() - 1);
+                let first = pick(0..phases.entry.len(), |&phase| phases.entry[phase], random.random())
+                    .unwrap_or(phases.rates.len() - 1);
                 phases.rates[first..].iter().map(|rate| exponential(random) / rate).sum()
             }
             Form::Gamma(ref gamma) => gamma.sample(random),
@@ -206,11 +211,8 @@ impl Law {
                     .iter()
                     .zip(before)
                     .map(|((sum, part), before)| ((sum - before) * part.dist.survival(age), part));
-                let mut left = random.random::<f64>() * shares.clone().map(|(share, _)| share).sum::<f64>();
-                let picked = shares.into_iter().find(|(share, _)| {
-                    left -= share;
-                    left < 0.0
-                });
+                let point = random.random::<f64>() * shares.clone().map(|(share, _)| share).sum::<f64>();
+                let picked = pick(shares, |&(share, _)| share, point);
                 return picked.map_or(Delay { length: age, fixed: true }, |(_, part)| part.draw_after(age, random));
             }
             Form::Shifted { ref inner, by } => by + inner.draw_after(age - by, random).length,

@@ -1,5 +1,6 @@
 //! The running sums over main trials, and the error that they support.
 
+use crate::control::estimate::{ErrorSources, Estimate};
 use crate::expr::interval::Interval;
 
 /// An error is this many standard errors, which leaves 0.1% of a normal distribution outside.
@@ -7,6 +8,11 @@ pub const Z: f64 = 3.3;
 
 /// A queue that changes by less than this share of its spread has settled.
 const MOVED: f64 = 0.1; // heuristic
+
+/// A value with the error of its sample.
+pub fn sampled(value: f64, sampling: f64) -> Estimate {
+    Estimate::new(value, ErrorSources { sampling, rounding: 1e-12 * value.abs(), ..ErrorSources::NONE })
+}
 
 /// The sums of the first three powers of some observations. Zeros need not be added.
 #[derive(Clone, Copy)]
@@ -129,6 +135,11 @@ impl Sums {
     /// The seconds that one main trial takes.
     pub fn trial_time(&self) -> f64 {
         crate::control::costs::SAMPLER_TICK * self.work as f64 / self.trials as f64
+    }
+
+    /// How many more main trials make an error `excess` times less, up to the `most` times those so far.
+    pub fn trials_needed(&self, excess: f64, most: f64) -> f64 {
+        self.trials as f64 * (1.03 * excess * excess - 1.0).clamp(0.05, most)
     }
 
     /// Every bit of it, for another process.

@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::event_queue::{Entry, Queue};
 use super::{Clocks, DRAW};
-use crate::engines::sample::law::exponential;
+use crate::engines::sample::law::{exponential, pick};
 use crate::engines::sample::net::Net;
 use crate::model::{Fault, TransitionId};
 use crate::numeric::time::Time;
@@ -72,12 +72,8 @@ impl Clocks {
         self.work += due.len() as u64;
         let equals = due.iter().filter(|&&entry| Turn::rank_of(entry) == Turn::rank_of(first));
         let equals: Vec<TransitionId> = equals.filter_map(|&entry| transition(entry)).collect();
-        let mut left: f64 = self.random.random();
         let choices = net.model.choose(&equals, tracker.tokens())?;
-        let chosen = choices.iter().find(|(_, share)| {
-            left -= share;
-            left < 0.0
-        });
+        let chosen = pick(&choices, |(_, share)| *share, self.random.random());
         let chosen = chosen.or(choices.last()).map(|&(id, _)| id);
         let is_chosen =
             |entry: &&Entry| Turn::rank_of(**entry) == Turn::rank_of(first) && transition(**entry) == chosen;

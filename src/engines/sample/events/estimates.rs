@@ -5,9 +5,9 @@ use super::histogram::{Distributions, Histogram};
 use super::program::Program;
 use super::survey::{Goal, SCORED, Survey};
 use crate::analysis::unseen::unseen_step;
-use crate::control::estimate::{ErrorSources, Estimate};
+use crate::control::estimate::Estimate;
 use crate::engines::sample::estimates::LONGEST_SETTLING;
-use crate::engines::sample::sums::{Moments, Z};
+use crate::engines::sample::sums::{Moments, Z, sampled};
 use crate::expr::Expr;
 use crate::model::{Observables, PlaceId, Reward, TallyQuantile, TransitionId};
 
@@ -34,10 +34,6 @@ pub struct Findings<'a> {
     pub goal: Goal<'a>,
     /// The shortest unit that has been found long enough.
     pub memory: f64,
-}
-
-fn sampled(value: f64, sampling: f64) -> Estimate {
-    Estimate::new(value, ErrorSources { sampling, rounding: 1e-12 * value.abs(), ..ErrorSources::NONE })
 }
 
 impl Findings<'_> {

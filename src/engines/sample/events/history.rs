@@ -16,7 +16,7 @@ use super::world::{Term, Value, World};
 use crate::control::{Failure, Stop};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::engines::sample::campaign::WORK_BETWEEN_CHECKS;
-use crate::engines::sample::law::Random;
+use crate::engines::sample::law::{Random, pick};
 use crate::expr::interval::Interval;
 use crate::model::trace::Moved;
 use crate::model::{Arc, Fault, Formula, MAX_TOKENS, TransitionId};
@@ -286,12 +286,8 @@ impl<'p> History<'p> {
         };
         program.model.choose_by(&due, weight, &mut choices)?;
         self.draw_for(choices.first().map(|&(first, _)| first));
-        let mut left: f64 = if choices.len() > 1 { self.world.random.random() } else { 0.0 };
-        let is_chosen = |(_, share): &&(TransitionId, f64)| {
-            left -= share;
-            left < 0.0
-        };
-        let (chosen, _) = *choices.iter().find(is_chosen).unwrap_or(&choices[0]);
+        let point = if choices.len() > 1 { self.world.random.random() } else { 0.0 };
+        let (chosen, _) = *pick(&choices, |(_, share)| *share, point).unwrap_or(&choices[0]);
         if choices.len() > 1 {
             self.note_chance(chosen);
         }

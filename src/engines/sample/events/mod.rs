@@ -257,7 +257,7 @@ impl Sampler<'_> {
         let is_cheap = SAMPLER_TICK * MOST_GROWTH * FOR_QUEUES as f64 * self.last_history < ROUND;
         let first = if is_cheap && matches!(self.goal, Goal::LongRun(_)) { FOR_QUEUES as f64 } else { 0.0 };
         let (done, wanted) = self.survey.as_ref().map_or((0, first), |Survey { sums, .. }| {
-            let more = sums.trials as f64 * (1.03 * excess * excess - 1.0).clamp(0.05, 4.0);
+            let more = sums.trials_needed(excess, 4.0);
             (sums.trials, more.min(ROUND / sums.trial_time()))
         });
         let wanted = (wanted as u64).max(1).next_multiple_of(BATCHES);

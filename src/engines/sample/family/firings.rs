@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::{FIRING, Family, Firing, Proxel, Scratch};
 use crate::control::Failure;
+use crate::engines::sample::law::pick;
 use crate::model::{Fault, TransitionId};
 use crate::runtime::ServerChange;
 
@@ -120,12 +121,8 @@ impl<'a> Family<'a, '_> {
     fn choose(&mut self, proxel: &mut Proxel<'a>, firing: &mut Firing) -> Result<usize, Failure> {
         let Scratch { rivals, clocks, .. } = &mut self.scratch;
         let total: f64 = rivals.iter().map(|rival| rival.weight).sum();
-        let mut left = total * clocks.random.random::<f64>();
-        let chosen = rivals.iter().find(|rival| {
-            left -= rival.weight;
-            left < 0.0
-        });
-        let chosen = *chosen.unwrap_or(&rivals[0]);
+        let point = total * clocks.random.random::<f64>();
+        let chosen = *pick(&*rivals, |rival| rival.weight, point).unwrap_or(&rivals[0]);
         self.sums.work += rivals.len() as u64;
         let limit = RARE_CHOICE * rivals.iter().map(|rival| rival.weight).fold(0.0, f64::max);
         let rare = || rivals.iter().filter(|rival| rival.weight < limit);

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use super::compiled::{Compiled, Timing};
 use super::controls::Martingales;
 use super::heap::{Clock, Heap};
-use crate::engines::sample::law::{Random, exponential};
+use crate::engines::sample::law::{Random, exponential, pick};
 use crate::model::{Drops, Fault, MAX_CLOCKS, MAX_TOKENS, Model, TransitionId};
 use crate::numeric::time::Time;
 use crate::runtime::event_queue::EventQueue;
@@ -230,12 +230,7 @@ impl<'a> Marking<'a> {
     #[cold]
     fn choose(&mut self, due: &[TransitionId]) -> Result<TransitionId, Fault> {
         let choices = self.model.choose(due, &self.tokens)?;
-        let mut left: f64 = self.random.random();
-        let chosen = choices.iter().find(|(_, share)| {
-            left -= share;
-            left < 0.0
-        });
-        Ok(chosen.unwrap_or(&choices[0]).0)
+        Ok(pick(&choices, |(_, share)| *share, self.random.random()).unwrap_or(&choices[0]).0)
     }
 
     /// The immediate that fires next, if the marking is vanishing.
@@ -255,11 +250,8 @@ impl<'a> Marking<'a> {
             if let Timing::Immediate { weight, .. } = net.rules[id].timing { self.values[weight] } else { 0.0 }
         };
         let total: f64 = ids.clone().map(|id| if weight(id) >= 0.0 { weight(id) } else { f64::NAN }).sum();
-        let mut left = total * self.random.random::<f64>();
-        let chosen = ids.clone().filter(|_| total < 1e300).find(|&id| {
-            left -= weight(id);
-            left < 0.0
-        });
+        let point = total * self.random.random::<f64>();
+        let chosen = pick(ids.clone().filter(|_| total < 1e300), |&id| weight(id), point);
         chosen.map_or_else(|| self.choose(&ids.collect::<Vec<_>>()), Ok)
     }
 
