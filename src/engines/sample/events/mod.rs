@@ -10,6 +10,7 @@ pub mod coupling;
 mod dependents;
 mod envelope;
 mod estimates;
+mod firing;
 pub mod game;
 mod heap;
 mod histogram;
