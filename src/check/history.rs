@@ -6,7 +6,7 @@ use super::{Checked, Checker, ScopeId};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::expr::{Binary, Expr};
 use crate::model::tokens::Variable;
-use crate::model::{Level, Memory, Quantity, QuantityKind, Reward, RewardId, Until};
+use crate::model::{Memory, Quantity, QuantityKind, RateQuantile, Reward, RewardId, Until};
 use crate::numeric::short;
 use crate::source::Span;
 use crate::syntax::tree;
@@ -63,7 +63,7 @@ impl<'a> Checker<'a> {
         };
         let probability = probability?;
         let kind = match is_whole {
-            Some(is_whole) => QuantityKind::Level(Level { probability, is_whole }),
+            Some(is_whole) => QuantityKind::RateQuantile(RateQuantile { probability, is_whole }),
             None => QuantityKind::Quantile(probability),
         };
         Ok(self.add_quantity(kind, reward, callee.span))

@@ -151,9 +151,9 @@ impl<'a> Checker<'a> {
             }
             (
                 Gives::Quantity(QuantityKind::Steady),
-                Some(Quantity { kind: QuantityKind::Level(level), reward, .. }),
+                Some(Quantity { kind: QuantityKind::RateQuantile(asked), reward, .. }),
             ) => {
-                return Ok(Value::Scalar(self.add_quantity(QuantityKind::SteadyLevel(level), reward, span)));
+                return Ok(Value::Scalar(self.add_quantity(QuantityKind::SteadyRateQuantile(asked), reward, span)));
             }
             _ => self.subject(form, value, given[0].span, span, scope)?,
         };

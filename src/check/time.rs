@@ -57,7 +57,7 @@ impl Checker<'_> {
         let in_delay = self.model.timed_delay();
         for quantity in self.model.quantities.clone() {
             let what = match quantity.kind {
-                QuantityKind::Steady | QuantityKind::SteadyLevel(_) => "`steady`",
+                QuantityKind::Steady | QuantityKind::SteadyRateQuantile(_) => "`steady`",
                 QuantityKind::Eventually(_) => "`eventually`",
                 QuantityKind::TotalUntil(_) => "`until`",
                 QuantityKind::TimeVariance => "the variance of a time",

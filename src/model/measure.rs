@@ -67,8 +67,8 @@ pub enum QuantityKind {
     /// What the reward earns until this condition first holds.
     TotalUntil(RewardId),
     /// A quantile of the reward's rate, at time t and in the long run.
-    Level(Level),
-    SteadyLevel(Level),
+    RateQuantile(RateQuantile),
+    SteadyRateQuantile(RateQuantile),
     /// Another quantity, at a time of its own. It is no average.
     At(QuantityId, f64),
 }
@@ -83,7 +83,7 @@ pub struct Until {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Level {
+pub struct RateQuantile {
     pub probability: f64,
     /// Whether the rate takes only whole values.
     pub is_whole: bool,
@@ -146,7 +146,7 @@ impl QuantityKind {
         self != Self::Variance { is_steady: false }
             && !matches!(
                 self,
-                Self::Instant | Self::Total | Self::Average | Self::Reached | Self::Until(_) | Self::Level(_)
+                Self::Instant | Self::Total | Self::Average | Self::Reached | Self::Until(_) | Self::RateQuantile(_)
             )
     }
 }
@@ -235,7 +235,7 @@ impl Model {
             _ if reward.quantile.is_some() => Interval::ANY,
             QuantityKind::At(of, _) => self.bounds(self.quantities[of]),
             QuantityKind::TotalUntil(_) => Interval::new(low, f64::INFINITY),
-            QuantityKind::Instant | QuantityKind::Level(_) | QuantityKind::SteadyLevel(_) => rate,
+            QuantityKind::Instant | QuantityKind::RateQuantile(_) | QuantityKind::SteadyRateQuantile(_) => rate,
             QuantityKind::Reached | QuantityKind::Until(_) | QuantityKind::Eventually(_) => Interval::new(0.0, 1.0),
             QuantityKind::TimeTo
             | QuantityKind::Quantile(_)

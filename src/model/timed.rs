@@ -172,7 +172,7 @@ impl Model {
 }
 
 /// A hazard from one moment on, while the marking stays as it is.
-pub struct Course<'a> {
+pub struct TimedHazard<'a> {
     pub hazard: &'a Formula,
     pub tokens: &'a [u32],
     pub age: f64,
@@ -196,7 +196,7 @@ impl Bound {
     }
 }
 
-impl Course<'_> {
+impl TimedHazard<'_> {
     /// The hazard so much `later`. It is infinite at a pole.
     pub fn at(&self, later: f64) -> Result<f64, Fault> {
         let variable = |index: usize| later + if index == TIME { self.time } else { self.age };

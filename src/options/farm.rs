@@ -9,10 +9,10 @@ use std::panic::RefUnwindSafe;
 
 use serde::{Deserialize, Serialize};
 
-/// A stretch of roots.
+/// A stretch of main trials.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Order {
-    /// A fingerprint of all that the roots depend on.
+    /// A fingerprint of all that they depend on.
     pub campaign: u64,
     pub first: u64,
     pub roots: u64,

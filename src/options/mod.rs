@@ -61,7 +61,7 @@ pub struct Options {
     pub shortcuts: bool,
     /// Also fills each measure's `curve`.
     pub curves: bool,
-    /// The most histories to simulate, or roots to sample under `Method::Sample`.
+    /// The most histories to simulate, or main trials to sample under `Method::Sample`.
     pub runs: Option<u64>,
     /// Picks the random numbers.
     pub seed: u64,

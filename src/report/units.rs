@@ -72,7 +72,7 @@ fn quantity_power(model: &Model, quantity: Quantity) -> Option<i32> {
         QuantityKind::TimeVariance => Some(2),
         QuantityKind::Variance { .. } => Some(2 * rate()?),
         QuantityKind::At(of, _) => quantity_power(model, model.quantities[of]),
-        QuantityKind::Level(_) | QuantityKind::SteadyLevel(_) => rate(),
+        QuantityKind::RateQuantile(_) | QuantityKind::SteadyRateQuantile(_) => rate(),
         QuantityKind::Reached | QuantityKind::Until(_) | QuantityKind::Eventually(_) => Some(0),
         QuantityKind::Instant | QuantityKind::Average | QuantityKind::Steady => rate(),
         QuantityKind::Total | QuantityKind::TotalUntil(_) => Some(rate()? + 1),

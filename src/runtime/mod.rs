@@ -20,7 +20,7 @@ use state::State;
 pub use trail::Trailed;
 
 use crate::diagnostic::{Code, Diagnostic};
-use crate::model::timed::Course;
+use crate::model::timed::TimedHazard;
 use crate::model::{Fault, MAX_TOKENS, Model, PlaceId, TransitionId};
 
 /// The most firings at one instant.
@@ -138,10 +138,10 @@ impl<'m> Tracker<'m> {
         }
     }
 
-    /// The course of a hazard that reads `time`, if an activity has one.
+    /// The hazard that reads `time`, if an activity has one.
     #[inline]
-    pub fn course(&self, activity: ActivityId, age: f64, time: f64) -> Option<Course<'_>> {
-        self.graph.timed_hazards[activity].map(|hazard| Course { hazard, tokens: self.tokens(), age, time })
+    pub fn timed_hazard(&self, activity: ActivityId, age: f64, time: f64) -> Option<TimedHazard<'_>> {
+        self.graph.timed_hazards[activity].map(|hazard| TimedHazard { hazard, tokens: self.tokens(), age, time })
     }
 
     /// Whether the condition holds that ends the observation.

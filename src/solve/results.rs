@@ -43,7 +43,7 @@ pub struct Series {
     pub points: Vec<Point>,
     /// Rough pairs of a time and a value, for plots. They carry no error.
     pub curve: Vec<(f64, f64)>,
-    /// `diagram`, `slices`, `markov`, `renewal`, `proxel`, `sample`, `simulate` or `classic`: the roughest that gave any
+    /// `diagram`, `parts`, `markov`, `renewal`, `proxel`, `sample`, `simulate` or `classic`: the roughest that gave any
     /// of its values.
     pub engine: &'static str,
     /// Why that engine was used, in words.

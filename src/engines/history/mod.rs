@@ -6,12 +6,12 @@
 //! | `from: T` | the same with a timer, which B must wait for |
 //! | `eventually(B, while: A)` | the long-run probability of B, where B is absorbing too |
 //! | `total(R, until: B)`, `variance(time_to(B))` | long-run rewards of a net that starts anew at B: see [`renewal`] |
-//! | `quantile(X, p)` | probabilities of `X <= x`: see [`level`] |
+//! | `quantile(X, p)` | probabilities of `X <= x`: see [`rate_quantile`] |
 //! | `variance(X)` over independent parts | the [sum](Sum) of their variances |
 //! | `at T` | the same query, with other report times |
 
-mod level;
 mod nets;
+mod rate_quantile;
 mod renewal;
 
 use std::borrow::Cow;
@@ -109,8 +109,13 @@ impl Engine for Histories {
             (Some(restated), _) => Box::new(restated),
             (
                 _,
-                Some(quantity @ Quantity { kind: QuantityKind::Level(level) | QuantityKind::SteadyLevel(level), .. }),
-            ) => Box::new(level::Search::new(problem.written(), quantity, level, problem.time_count())),
+                Some(
+                    quantity @ Quantity {
+                        kind: QuantityKind::RateQuantile(quantile) | QuantityKind::SteadyRateQuantile(quantile),
+                        ..
+                    },
+                ),
+            ) => Box::new(rate_quantile::Search::new(problem.written(), quantity, quantile, problem.time_count())),
             (_, Some(Quantity { kind: QuantityKind::Variance { is_steady }, reward, .. })) => {
                 let Some(sum) = Sum::of_variance(problem.net.separated().written(), reward, is_steady) else {
                     return Ok(Offer::Unsuited);

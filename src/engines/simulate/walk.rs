@@ -337,8 +337,8 @@ impl<'a> Walk<'a> {
         }
         let clock = &mut self.clocks[number];
         let age = clock.age + self.now.since(*clock.since.get_or_insert(self.now));
-        if let Some(course) = self.tracker.course(activity, age, self.now.value) {
-            let (left, windows) = course.draw(self.horizon, || self.random.sample(Open01))?;
+        if let Some(hazard) = self.tracker.timed_hazard(activity, age, self.now.value) {
+            let (left, windows) = hazard.draw(self.horizon, || self.random.sample(Open01))?;
             self.spend(10 * windows as usize)?;
             return Ok(if left.is_finite() { self.now.plus(left) } else { Time::NEVER });
         }

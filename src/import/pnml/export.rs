@@ -12,7 +12,9 @@ use crate::import::term::Term;
 use crate::model::delay::{Delay, DelayKind};
 use crate::model::timed::TIME;
 use crate::model::tokens::Variable;
-use crate::model::{Arc, Assertion, Drops, Level, Memory, Model, Quantity, QuantityKind, RewardId, Transition, Until};
+use crate::model::{
+    Arc, Assertion, Drops, Memory, Model, Quantity, QuantityKind, RateQuantile, RewardId, Transition, Until,
+};
 use crate::report::markup::escape;
 
 const PLAIN_NET: &str = "http://www.pnml.org/version-2009/grammar/ptnet";
@@ -236,7 +238,7 @@ impl Writer<'_> {
             let constraint = constraint.map(|own| format!(", while: {}", self.condition(own))).unwrap_or_default();
             format!("{word}({}{constraint}, from: {})", self.condition(quantity.reward), Term::constant(from).text)
         };
-        let level = |own: Level| {
+        let level = |own: RateQuantile| {
             let number = self.term(&reward.rates[0].expr).number();
             let text =
                 if own.is_whole && number.ty != Type::Int { format!("floor({})", number.text) } else { number.text };
@@ -262,8 +264,8 @@ impl Writer<'_> {
             (QuantityKind::Until(own), ..) => until("reached", own),
             (QuantityKind::Eventually(own), ..) => until("eventually", own),
             (QuantityKind::TimeVariance, ..) => format!("variance(time_to({}))", self.condition(quantity.reward)),
-            (QuantityKind::Level(own), ..) => level(own),
-            (QuantityKind::SteadyLevel(own), ..) => format!("steady({})", level(own)),
+            (QuantityKind::RateQuantile(own), ..) => level(own),
+            (QuantityKind::SteadyRateQuantile(own), ..) => format!("steady({})", level(own)),
             (QuantityKind::Instant, [rate], []) => self.term(&rate.expr).expectation(),
             (QuantityKind::Steady, [rate], []) => format!("steady({})", self.term(&rate.expr).expectation()),
             (QuantityKind::Reached, [rate], []) => format!("reached({})", self.term(&rate.expr).truth().text),

@@ -193,7 +193,7 @@ impl Clocks {
                 self.work += law.hazard_work;
                 law.dist.hazard_rate(age)
             }
-            None if let Some(course) = tracker.course(activity, age, time.value) => course.at(0.0)?,
+            None if let Some(hazard) = tracker.timed_hazard(activity, age, time.value) => hazard.at(0.0)?,
             None => self.varying_law(net, tracker, activity)?.dist.hazard_rate(age),
         };
         Ok(hazard * self.peers(id) as f64)
@@ -233,10 +233,10 @@ impl Clocks {
         age: f64,
         now: Time,
     ) -> Result<Delay, Fault> {
-        let Some(course) = tracker.course(activity, age, now.value) else {
+        let Some(hazard) = tracker.timed_hazard(activity, age, now.value) else {
             return Ok(self.varying_law(rules.net, tracker, activity)?.draw_after(age, &mut self.random));
         };
-        let (left, windows) = course.draw(rules.horizon, || self.random.sample(Open01))?;
+        let (left, windows) = hazard.draw(rules.horizon, || self.random.sample(Open01))?;
         self.work += 2 * DRAW * windows;
         Ok(Delay { length: age + left, fixed: false })
     }

@@ -41,8 +41,8 @@ impl Clocks {
             // Thinning slows a hazard that reads `time`, but does not give the likelihood.
             self.log_likelihood = f64::NEG_INFINITY;
             let mut left = 0.0;
-            while let Some(course) = tracker.course(activity, age + left, now.value + left) {
-                let (more, windows) = course.draw(rules.horizon, || self.random.sample(Open01))?;
+            while let Some(hazard) = tracker.timed_hazard(activity, age + left, now.value + left) {
+                let (more, windows) = hazard.draw(rules.horizon, || self.random.sample(Open01))?;
                 self.work += 2 * DRAW * windows;
                 left += more;
                 if left.is_infinite() || self.random.random::<f64>() < tilt {

@@ -6,7 +6,7 @@ use rand_distr::Open01;
 use super::history::History;
 use super::program::{Rule, Timing};
 use crate::expr::Expr;
-use crate::model::timed::Course;
+use crate::model::timed::TimedHazard;
 use crate::model::{Drops, Fault, MAX_CLOCKS, TransitionId};
 
 impl History<'_> {
@@ -225,13 +225,13 @@ impl History<'_> {
         }
         let fill = |own: &Expr| own.replacing(|variable| Some(Expr::constant(self.world.variable(variable))));
         let filled = (!rule.taken.is_empty()).then(|| hazard.map(fill));
-        let course = Course {
+        let timed = TimedHazard {
             hazard: filled.as_ref().unwrap_or(hazard),
             tokens: &self.world.tokens,
             age,
             time: self.world.now.value,
         };
-        let (left, windows) = course.draw(self.program.horizon, || self.world.random.sample(Open01))?;
+        let (left, windows) = timed.draw(self.program.horizon, || self.world.random.sample(Open01))?;
         self.world.work += windows * u64::from(2 + hazard.expr.size() / 2);
         Ok(left)
     }

@@ -9,7 +9,7 @@ use crate::control::Monitor;
 use crate::control::estimate::Value;
 use crate::engines::Share;
 use crate::expr::{Binary, Expr};
-use crate::model::{Fault, Level, Model, Quantity, QuantityKind};
+use crate::model::{Fault, Model, Quantity, QuantityKind, RateQuantile};
 
 /// A round cuts each bracket into this many parts, and tries at most so many x in all.
 const PARTS: u32 = 16;
@@ -33,7 +33,7 @@ struct Bracket {
 pub struct Search<'m> {
     model: &'m Model,
     quantity: Quantity,
-    level: Level,
+    asked: RateQuantile,
     /// For each report time.
     brackets: Vec<Bracket>,
     tolerance: f64,
@@ -41,17 +41,17 @@ pub struct Search<'m> {
 }
 
 impl<'m> Search<'m> {
-    pub fn new(model: &'m Model, quantity: Quantity, level: Level, times: usize) -> Self {
+    pub fn new(model: &'m Model, quantity: Quantity, asked: RateQuantile, times: usize) -> Self {
         let range = model.rewards[quantity.reward].rate_range();
-        let low = if level.is_whole { range.low.ceil() - 1.0 } else { range.low.next_down() };
-        let high = if level.is_whole { range.high.floor() } else { range.high };
+        let low = if asked.is_whole { range.low.ceil() - 1.0 } else { range.low.next_down() };
+        let high = if asked.is_whole { range.high.floor() } else { range.high };
         let brackets = vec![Bracket { low, high }; times];
-        Self { model, quantity, level, brackets, tolerance: ROUGH_TOLERANCE, rounds: 0 }
+        Self { model, quantity, asked, brackets, tolerance: ROUGH_TOLERANCE, rounds: 0 }
     }
 
     /// The least value that the quantile can still have.
     fn least(&self, bracket: Bracket) -> f64 {
-        if self.level.is_whole { bracket.low + 1.0 } else { bracket.low.next_up() }
+        if self.asked.is_whole { bracket.low + 1.0 } else { bracket.low.next_up() }
     }
 
     fn inside(&self, bracket: Bracket) -> Vec<f64> {
@@ -68,7 +68,7 @@ impl<'m> Search<'m> {
         };
         // No relative error closes on zero, so it is tried from both sides.
         tried.extend([self.least(bracket), 0.0, 0f64.next_down()]);
-        tried.iter_mut().filter(|_| self.level.is_whole).for_each(|x| *x = x.floor());
+        tried.iter_mut().filter(|_| self.asked.is_whole).for_each(|x| *x = x.floor());
         tried.retain(|&x| low < x && x < high && x.abs() < f64::MAX);
         tried
     }
@@ -85,7 +85,7 @@ impl Reduction for Search<'_> {
         let tried: Vec<f64> = tried.into_iter().skip(self.rounds as usize % stride).step_by(stride).collect();
 
         // The smaller tail is solved for. With its own size added, no far smaller one needs relative precision.
-        let probability = self.level.probability;
+        let probability = self.asked.probability;
         let tail = probability.min(1.0 - probability);
         let mut net = Changed::new(self.model, self.quantity.span);
         let number = net.rate(self.quantity.reward);
@@ -99,8 +99,8 @@ impl Reduction for Search<'_> {
             };
             (kind, net.observe(Expr::binary(Binary::Add, in_tail, Expr::constant(tail))))
         };
-        let asked: Vec<_> = tried.iter().map(|&x| observe(x)).collect();
-        let found = asker.ask(&net.model, &asked, |_| self.tolerance, &Share(monitor, ROUND_SHARE))?;
+        let tails: Vec<_> = tried.iter().map(|&x| observe(x)).collect();
+        let found = asker.ask(&net.model, &tails, |_| self.tolerance, &Share(monitor, ROUND_SHARE))?;
 
         let mut is_undecided = false;
         let before = self.brackets.clone();
