@@ -34,6 +34,29 @@ pub fn gauss_points(from: f64, to: f64) -> [(f64, f64); 6] {
     })
 }
 
+/// The Lagrange polynomials of Gauss's points on one panel. Each is 1 at its own point, and 0 at the others.
+pub struct Lagrange(pub [f64; 6]);
+
+impl Lagrange {
+    pub fn new(from: f64, to: f64) -> Self {
+        Self(gauss_points(from, to).map(|(point, _)| point))
+    }
+
+    fn without(&self, node: usize, other: usize, x: f64) -> f64 {
+        let rest = (0..6).filter(|&third| third != node && third != other);
+        rest.map(|third| (x - self.0[third]) / (self.0[node] - self.0[third])).product()
+    }
+
+    pub fn value(&self, node: usize, x: f64) -> f64 {
+        self.without(node, node, x)
+    }
+
+    pub fn slope(&self, node: usize, x: f64) -> f64 {
+        let others = (0..6).filter(|&other| other != node);
+        others.map(|other| self.without(node, other, x) / (self.0[node] - self.0[other])).sum()
+    }
+}
+
 pub fn gauss(f: impl Fn(f64) -> f64, from: f64, to: f64) -> f64 {
     gauss_points(from, to).into_iter().map(|(x, weight)| weight * f(x)).sum()
 }

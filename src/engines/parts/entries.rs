@@ -8,7 +8,7 @@ use super::Solved;
 use super::diagram::Diagram;
 use super::survey::Survey;
 use crate::analysis::mesh::Mesh;
-use crate::numeric::quadrature::gauss_points;
+use crate::numeric::quadrature::{Lagrange, gauss_points};
 
 /// A move of one part that can bring a condition about and never end it.
 pub struct Move {
@@ -24,27 +24,6 @@ pub struct Entries<'a> {
     pub solved: &'a Solved,
     pub variable: usize,
     pub moves: &'a [Move],
-}
-
-/// What the values of a polynomial at Gauss's points count for in its value at a time, and in its slope at one of them.
-struct Lagrange([f64; 6]);
-
-impl Lagrange {
-    fn without(&self, node: usize, other: usize, time: f64) -> f64 {
-        let rest = (0..6).filter(|&third| third != node && third != other);
-        rest.map(|third| (time - self.0[third]) / (self.0[node] - self.0[third])).product()
-    }
-
-    fn value(&self, node: usize, time: f64) -> f64 {
-        self.without(node, node, time)
-    }
-
-    fn slope(&self, node: usize, time: f64) -> f64 {
-        (0..6)
-            .filter(|&other| other != node)
-            .map(|other| self.without(node, other, time) / (self.0[node] - self.0[other]))
-            .sum()
-    }
 }
 
 impl Entries<'_> {
@@ -73,7 +52,7 @@ impl Entries<'_> {
     /// both ends. The errors of N there are left out, since those of neighbouring intervals nearly cancel.
     fn between(&self, from: f64, to: f64) -> ([f64; 2], Vec<[f64; 2]>) {
         let points = gauss_points(from, to);
-        let basis = Lagrange(points.map(|(time, _)| time));
+        let basis = Lagrange::new(from, to);
         let indices = points.map(|(time, _)| self.solved.index(time));
         let importances = indices.map(|index| self.importances(index));
         let slopes =

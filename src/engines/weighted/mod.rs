@@ -18,7 +18,7 @@ use crate::control::{Allowed, Among, Failure, Monitor, Stats};
 use crate::dist::Dist;
 use crate::expr::Expr;
 use crate::model::{Fault, Formula, Model, QuantityKind, Reward, Transition};
-use crate::numeric::quadrature::{gauss_points, integrate_with_error};
+use crate::numeric::quadrature::{Lagrange, integrate_with_error};
 use crate::options::Options;
 
 /// The plain totals are solved to this share of the tolerance, and then to as much less again, but not below that.
@@ -73,33 +73,23 @@ impl Weight {
     /// For each of Gauss's points between two times, ∫ L dg with L the polynomial that is 1 there and 0 at the others,
     /// and the error of that.
     fn shares(&self, from: f64, to: f64) -> [(f64, [f64; 2]); 6] {
-        let nodes = gauss_points(from, to).map(|(time, _)| time);
-        let without = |node: usize, other: usize, time: f64| -> f64 {
-            let rest = (0..6).filter(|&third| third != node && third != other);
-            rest.map(|third| (time - nodes[third]) / (nodes[node] - nodes[third])).product()
-        };
-        let slope = |node: usize, time: f64| -> f64 {
-            (0..6)
-                .filter(|&other| other != node)
-                .map(|other| without(node, other, time) / (nodes[node] - nodes[other]))
-                .sum()
-        };
+        let basis = Lagrange::new(from, to);
         let rise = |time: f64| self.at(time) - self.at(from);
         let inside = self.landmarks[self.landmarks.partition_point(|&time| time <= from)..]
             .iter()
             .copied()
             .take_while(|&time| time < to);
         let ends: Vec<f64> = [from].into_iter().chain(inside).chain([to]).collect();
-        let integrand = |time: f64| std::array::from_fn::<f64, 6, _>(|node| rise(time) * slope(node, time));
+        let integrand = |time: f64| std::array::from_fn::<f64, 6, _>(|node| rise(time) * basis.slope(node, time));
         let parts: Vec<_> =
             ends.windows(2).map(|pair| integrate_with_error(integrand, pair[0], pair[1], QUADRATURE)).collect();
         let share = |node: usize| {
-            let at_end = without(node, node, to) * rise(to);
+            let at_end = basis.value(node, to) * rise(to);
             parts
                 .iter()
                 .fold([at_end, 0.0], |[share, error], (sums, errors)| [share - sums[node], error + errors[node]])
         };
-        std::array::from_fn(|node| (nodes[node], share(node)))
+        std::array::from_fn(|node| (basis.0[node], share(node)))
     }
 }
 
