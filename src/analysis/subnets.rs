@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use super::fingerprint::{Colour, Painter, colour};
 use crate::expr::{Binary, Expr};
-use crate::model::delay::{Delay, DelayKind};
 use crate::model::{Arc, Formula, Memory, Model, PlaceId, Transition, TransitionId};
 use crate::numeric::graph::connected;
 
@@ -52,32 +51,10 @@ pub struct Renumbering<'a> {
 
 impl Renumbering<'_> {
     fn of_formula(&self, formula: &Formula) -> Formula {
-        Formula { expr: (self.expr)(&formula.expr), span: formula.span }
+        formula.map(self.expr)
     }
 
-    fn of_delay(&self, delay: &Delay) -> Delay {
-        let formula = |formula: &Formula| self.of_formula(formula);
-        let inner = |part: &Delay| self.of_delay(part);
-        let kind = match &*delay.kind {
-            DelayKind::Constant(_) => return delay.clone(),
-            DelayKind::Family { form, inner: part, arguments } => DelayKind::Family {
-                form,
-                inner: part.as_ref().map(inner),
-                arguments: arguments.iter().map(formula).collect(),
-            },
-            DelayKind::Mixture(parts) => {
-                DelayKind::Mixture(parts.iter().map(|(share, part)| (formula(share), inner(part))).collect())
-            }
-            DelayKind::Hazard(rate) => DelayKind::Hazard(formula(rate)),
-            DelayKind::Density(formulas) => DelayKind::Density(formulas.each_ref().map(formula)),
-            DelayKind::If(condition, then, otherwise) => {
-                DelayKind::If(formula(condition), inner(then), inner(otherwise))
-            }
-        };
-        Delay { kind: std::sync::Arc::new(kind), ..delay.clone() }
-    }
-
-    /// `None` if the place of an arc has no number.
+    /// `None` if the place of an arc has no number, or if the delay turns out to be faulty.
     pub fn of_transition(&self, transition: &Transition) -> Option<Transition> {
         let formula = |formula: &Formula| self.of_formula(formula);
         let arcs = |arcs: &[Arc]| -> Option<Vec<Arc>> {
@@ -88,10 +65,16 @@ impl Renumbering<'_> {
             outputs: arcs(&transition.outputs)?,
             inhibitors: arcs(&transition.inhibitors)?,
             guard: transition.guard.as_ref().map(formula),
-            delay: transition.delay.as_ref().map(|delay| self.of_delay(delay)),
+            delay: transition.delay.as_ref().map(|delay| delay.map(self.expr)).transpose().ok()?,
             weight: formula(&transition.weight),
             resets: transition.resets.iter().filter_map(|&other| (self.transition)(other)).collect(),
+            keeps: transition
+                .keeps
+                .iter()
+                .filter_map(|(other, share)| Some(((self.transition)(*other)?, formula(share))))
+                .collect(),
             servers: transition.servers.as_ref().map(formula),
+            speed: transition.speed.as_ref().map(formula),
             ..transition.clone()
         })
     }
@@ -114,7 +97,7 @@ pub fn spans_pieces(expr: &Expr, piece_of: &[Option<usize>]) -> bool {
 
 impl Piece {
     pub fn formula(&self, whole: &Model, formula: &Formula) -> Formula {
-        Formula { expr: self.expr(whole, &formula.expr), span: formula.span }
+        formula.map(|expr| self.expr(whole, expr))
     }
 
     /// An expression of the whole net that reads no other piece, in terms of this one.
