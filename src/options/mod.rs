@@ -77,7 +77,9 @@ pub struct Options {
     pub(crate) max_work: f64,
     pub(crate) classic: classic::Settings,
     pub(crate) farm: Option<Arc<dyn farm::Farm>>,
-    /// Present while one of a search's many points is solved. Its answer will be solved again with none.
+    /// Whether the parts of the net that bear on no measure are searched for faults before they are left out.
+    pub(crate) searches_unread: bool,
+    /// The subproblems that the many points of one search share.
     pub(crate) memo: Option<Arc<memo::Memo>>,
 }
 
@@ -106,6 +108,7 @@ impl Default for Options {
             max_work: f64::INFINITY,
             classic: Default::default(),
             farm: None,
+            searches_unread: true,
             memo: None,
         }
     }

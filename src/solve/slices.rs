@@ -64,7 +64,7 @@ impl<'m> Slices<'m> {
         if may_slice {
             let rest = quantities.iter().filter(|id| nets.iter().all(|(_, members)| !members.contains(id)));
             let cones = proper_cones(model, &rest.copied().collect(), interrupt);
-            let needs_look = !cones.is_empty() && model.high_level().is_none() && options.memo.is_none();
+            let needs_look = !cones.is_empty() && model.high_level().is_none() && options.searches_unread;
             let cones = if needs_look && !looks_sound(model, interrupt) { Vec::new() } else { cones };
             nets.extend(cones.into_iter().map(|(cone, members)| (restricted(model, &cone), members)));
         }

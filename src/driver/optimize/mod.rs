@@ -124,6 +124,8 @@ impl<'a> Optimiser<'a> {
             sampled_tolerance: Some(self.options.tolerance_if_sampled()),
             check: false,
             max_work: POINT_SECONDS,
+            // The optimum is solved again in full.
+            searches_unread: false,
             memo: Some(Default::default()),
             ..self.options.clone()
         };
