@@ -272,12 +272,16 @@ impl Model {
         self.kept_clocks().into_iter().for_each(|id| self.transitions[id].can_be_disabled = true);
     }
 
-    /// A marking in the notation of arcs, such as `2 * Queue, Busy`.
-    pub fn describe(&self, tokens: &[u32]) -> String {
+    /// Each marked place in the notation of arcs, such as `2 * Queue`.
+    pub fn held(&self, tokens: &[u32]) -> Vec<String> {
         let held = self.places.iter().zip(tokens).filter(|(place, count)| **count > 0 && !place.is_hidden);
-        let parts: Vec<String> = held
-            .map(|(place, &count)| if count == 1 { place.name.clone() } else { format!("{count} * {}", place.name) })
-            .collect();
-        if parts.is_empty() { "none".into() } else { parts.join(", ") }
+        held.map(|(place, &count)| if count == 1 { place.name.clone() } else { format!("{count} * {}", place.name) })
+            .collect()
+    }
+
+    /// A marking, such as `2 * Queue, Busy`.
+    pub fn describe(&self, tokens: &[u32]) -> String {
+        let held = self.held(tokens);
+        if held.is_empty() { "none".into() } else { held.join(", ") }
     }
 }

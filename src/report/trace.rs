@@ -42,14 +42,11 @@ fn first_few(mut parts: Vec<String>, most: usize) -> Vec<String> {
     parts
 }
 
-/// `Up, 2 * Spares; Tank = 40`
+/// `Up, 2 * Spares, Tank = 40`
 pub fn state(model: &Model, state: &State) -> String {
-    let held = model.places.iter().zip(&state.tokens).filter(|(place, count)| **count > 0 && !place.is_hidden);
-    let held =
-        held.map(|(place, count)| if *count == 1 { place.name.clone() } else { format!("{count} * {}", place.name) });
     let levels =
         model.levels.iter().zip(&state.levels).map(|(level, value)| format!("{} = {}", level.name, number(*value)));
-    let parts = [first_few(held.collect(), MOST_PLACES), first_few(levels.collect(), MOST_PLACES)].concat();
+    let parts = [first_few(model.held(&state.tokens), MOST_PLACES), first_few(levels.collect(), MOST_PLACES)].concat();
     if parts.is_empty() { "no tokens".into() } else { parts.join(", ") }
 }
 
