@@ -70,6 +70,17 @@ pub struct Campaign<'m> {
     skipping: Option<Trials<'m>>,
 }
 
+/// What a campaign's main trials run on.
+#[derive(Clone, Copy)]
+pub enum Runner<'c, 'm> {
+    /// A marking whose changes can be taken back, as probes and retrials need. It serves any plain net.
+    Family,
+    /// Flat tables, where nothing is rare.
+    Compiled(&'c Compiled),
+    /// The histories of high-level nets, which skip idle schedules.
+    Skipping(&'c Trials<'m>),
+}
+
 /// What some main trials have given.
 pub struct Run {
     pub sums: Sums,
@@ -125,13 +136,12 @@ impl<'m> Campaign<'m> {
         !self.is_piloting() && self.setup.importance.is_none() && self.splitting.is_plain()
     }
 
-    /// What its main trials then run on, which is one of these two at most.
-    pub fn compiled(&self) -> Option<&Compiled> {
-        (self.is_plain() && self.skipping.is_none()).then(|| self.setup.net.compiled())?
-    }
-
-    pub fn skipping(&self) -> Option<&Trials<'m>> {
-        self.skipping.as_ref().filter(|_| self.is_plain())
+    pub fn runner(&self) -> Runner<'_, 'm> {
+        match &self.skipping {
+            _ if !self.is_plain() => Runner::Family,
+            Some(trials) => Runner::Skipping(trials),
+            None => self.setup.net.compiled().map_or(Runner::Family, Runner::Compiled),
+        }
     }
 
     /// The seconds that one main trial takes.
@@ -267,6 +277,22 @@ impl<'m> Campaign<'m> {
         Ok(())
     }
 
+    fn run_families(
+        &self,
+        mut seeds: impl Iterator<Item = u64>,
+        check: &dyn Fn() -> Result<(), Stop>,
+    ) -> Result<Run, Failure> {
+        let scratch =
+            self.scratch.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_else(|| Scratch::new(&self.setup));
+        let mut family = Family::new(&self.setup, &self.splitting, scratch, check);
+        family.stats = self.is_piloting().then(|| PilotStats::new(&self.setup.net));
+        seeds.try_for_each(|seed| family.run(seed, self.gain))?;
+        if let Ok(mut spare) = self.scratch.lock() {
+            spare.push(family.scratch);
+        }
+        Ok(Run { sums: family.sums, stats: family.stats, kept: Vec::new() })
+    }
+
     /// The second phase of a long run has `controls` of its own.
     pub fn run(&self, first: u64, trials: u64, controls: Controls, monitor: &dyn Monitor) -> Result<Run, Failure> {
         let check = self.checker(monitor);
@@ -281,27 +307,22 @@ impl<'m> Campaign<'m> {
                 _ => (first, 1.0, controls),
             },
         };
-        let compiled = self.compiled();
+        let runner = self.runner();
         let batch = |number: u64| {
             monitor.check(Progress { runs: self.sums.trials.max(1), ..Progress::default() }, 0)?;
             let mut seeds = (first + trials * number / batches..first + trials * (number + 1) / batches)
                 .map(|trial| mix(self.seed ^ mix(trial)));
-            if let Some(net) = compiled {
-                let mut histories = Histories::new(&self.setup, net, stretch, controls, &check);
-                seeds.try_for_each(|seed| histories.run(seed))?;
-                return Ok(Run { sums: histories.sums, stats: None, kept: histories.kept });
-            } else if let Some(trials) = self.skipping() {
-                return Ok(Run { sums: trials.run(&self.setup, seeds, &check)?, stats: None, kept: Vec::new() });
+            match runner {
+                Runner::Family => self.run_families(seeds, &check),
+                Runner::Compiled(net) => {
+                    let mut histories = Histories::new(&self.setup, net, stretch, controls, &check);
+                    seeds.try_for_each(|seed| histories.run(seed))?;
+                    Ok(Run { sums: histories.sums, stats: None, kept: histories.kept })
+                }
+                Runner::Skipping(trials) => {
+                    Ok(Run { sums: trials.run(&self.setup, seeds, &check)?, stats: None, kept: Vec::new() })
+                }
             }
-            let scratch =
-                self.scratch.lock().ok().and_then(|mut spare| spare.pop()).unwrap_or_else(|| Scratch::new(&self.setup));
-            let mut family = Family::new(&self.setup, &self.splitting, scratch, &check);
-            family.stats = self.is_piloting().then(|| PilotStats::new(&self.setup.net));
-            seeds.try_for_each(|seed| family.run(seed, self.gain))?;
-            if let Ok(mut spare) = self.scratch.lock() {
-                spare.push(family.scratch);
-            }
-            Ok(Run { sums: family.sums, stats: family.stats, kept: Vec::new() })
         };
         let results: Vec<Result<Run, Failure>> =
             (0..batches as usize).into_par_iter().with_max_len(1).map(|number| batch(number as u64)).collect();

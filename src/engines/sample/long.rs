@@ -2,7 +2,7 @@
 //!
 //! The first has many short ones, which show how long the net takes to forget its start. The controls are fitted between the two.
 
-use super::campaign::{Campaign, Run};
+use super::campaign::{Campaign, Run, Runner};
 use super::goal::Goal;
 use super::plain::Controls;
 use super::plain::controls::fit;
@@ -58,7 +58,7 @@ impl Campaign<'_> {
             && self.long.is_none()
             && self.has_estimates()
             && !self.is_undiagnosed();
-        let Some(net) = self.compiled().filter(|_| is_ready) else { return Ok(false) };
+        let (Runner::Compiled(net), true) = (self.runner(), is_ready) else { return Ok(false) };
         let (controls, done, each) = (net.controls.len(), SAMPLER_TICK * self.sums.work as f64, self.trial_time());
         let needed = |shares: &[f64]| {
             done * excesses.iter().zip(shares).map(|(excess, share)| share * excess * excess).fold(0.0, f64::max)

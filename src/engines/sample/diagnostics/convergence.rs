@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::{MOST_SECONDS, Verdict};
 use crate::control::Stop;
 use crate::control::costs::SAMPLER_TICK;
-use crate::engines::sample::campaign::Campaign;
+use crate::engines::sample::campaign::{Campaign, Runner};
 use crate::engines::sample::family::{Ending, Family, Perturbation, Scratch};
 use crate::engines::sample::sums::{Moments, Sums};
 
@@ -67,14 +67,10 @@ impl Campaign<'_> {
     ) -> Result<Verdict, Stop> {
         let mut tilts = self.extreme_tilts();
         tilts.resize(HISTORIES.max(tilts.len() + 1), Vec::new());
-        // The compiled net, which has no tilts, takes less for a main trial than these histories do.
+        // The other runners, which have no tilts, take less for a main trial than these histories do.
         let short = self.short_sums();
-        let trial_work = if self.compiled().is_some() || self.skipping().is_some() {
-            short.firings * self.work_per_firing
-        } else {
-            short.work
-        } / short.trials
-            + 1;
+        let work = if let Runner::Family = self.runner() { short.work } else { short.firings * self.work_per_firing };
+        let trial_work = work / short.trials + 1;
         let trial_events = self.setup.typical.pace * self.setup.goal.length();
         let mean_time = if self.setup.goal.seeks_mean_time() { self.long_run(0).estimate.value } else { f64::INFINITY };
         let longest = STRETCH_OF_MEAN * mean_time * self.setup.typical.pace;

@@ -16,11 +16,12 @@ pub struct Trials<'m>(Program<'m>);
 impl<'m> Trials<'m> {
     /// `None` if they would gain nothing, or are for a mean time.
     pub fn new(setup: &Setup<'m>) -> Option<Self> {
-        let is_apt = setup.importance.is_none() && matches!(setup.goal, Goal::Times(_) | Goal::Average(_));
-        let pace = |pace: f64| is_apt && pace > SCHEDULED * setup.typical.pace;
-        pace(setup.net.model.timetables().iter().map(|own| own.pace()).sum()).then_some(())?;
+        (setup.importance.is_none() && matches!(setup.goal, Goal::Times(_) | Goal::Average(_))).then_some(())?;
+        let is_enough = |pace: f64| pace > SCHEDULED * setup.typical.pace;
+        // The timetables alone are far quicker to find than the program is to make.
+        is_enough(setup.net.model.timetables().iter().map(|own| own.pace()).sum()).then_some(())?;
         let program = Program::new(setup.net.model, &setup.net.graph.observed, setup.goal.horizon());
-        pace(program.schedules.iter().map(|own| own.timetable.pace()).sum()).then_some(Self(program))
+        is_enough(program.schedules.iter().map(|own| own.timetable.pace()).sum()).then_some(Self(program))
     }
 
     /// What the trials with some `seeds` see. Their firings count those that were skipped.
