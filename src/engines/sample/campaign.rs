@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::diagnostics::Diagnostics;
 use super::events::trials::Trials;
 use super::family::{Family, Scratch};
-use super::long::{FEWEST_HISTORIES, LongHistories};
+use super::long::{FEWEST_HISTORIES, Fitting, LongHistories};
 use super::pilot::{Calibration, PilotStats};
 use super::plain::{Compiled, Controls, Histories};
 use super::setup::Setup;
@@ -62,6 +62,7 @@ pub struct Campaign<'m> {
     pub diagnostics: Diagnostics,
     /// The first round that took a whole `ROUND`. Later ones have its size, so that they can be run ahead.
     pub full: Option<Order>,
+    pub fitting: Option<Fitting>,
     /// `None` until a long run is in its second phase.
     pub long: Option<LongHistories>,
     /// The work of one firing in the pilot.
@@ -121,6 +122,7 @@ impl<'m> Campaign<'m> {
             setup,
             diagnostics: Diagnostics::default(),
             full: None,
+            fitting: None,
             long: None,
             work_per_firing: 0,
             scratch: Mutex::default(),

@@ -2,7 +2,7 @@
 //!
 //! The first has many short ones, which show how long the net takes to forget its start. The controls are fitted between the two.
 
-use super::campaign::{Campaign, Run, Runner};
+use super::campaign::{Campaign, ROUND, Run, Runner};
 use super::goal::Goal;
 use super::plain::Controls;
 use super::plain::controls::fit;
@@ -38,6 +38,13 @@ pub struct LongHistories {
     pub multiples: Vec<Vec<f64>>,
 }
 
+/// The histories that the controls are to be fitted to. They are run a round at a time, so that no round is long.
+pub struct Fitting {
+    stretch: f64,
+    /// Each one's controls and scores.
+    kept: Vec<Vec<f64>>,
+}
+
 impl Campaign<'_> {
     /// The sums of the trials that have the goal's own length.
     pub fn short_sums(&self) -> &Sums {
@@ -52,37 +59,56 @@ impl Campaign<'_> {
         }
     }
 
-    /// Begins the second phase if that pays, given each slot's `excesses`. Returns whether it has.
+    /// The seconds that the first phase would take in all, if only these `shares` of the slots' squared errors had to shrink.
+    fn needed(&self, excesses: &[f64], shares: &[f64]) -> f64 {
+        let factors = excesses.iter().zip(shares).map(|(excess, share)| share * excess * excess);
+        SAMPLER_TICK * self.sums.work as f64 * factors.fold(0.0, f64::max)
+    }
+
+    fn is_worth_lengthening(&self, excesses: &[f64]) -> bool {
+        let (done, needed) = (SAMPLER_TICK * self.sums.work as f64, self.needed(excesses, &vec![1.0; excesses.len()]));
+        let is_dense = (0..excesses.len()).all(|slot| excesses[slot] <= 1.0 || !self.is_sparse(slot));
+        // While more of the short ones cost little, they test the start more sharply.
+        let is_early = self.sums.trials < FOR_ANY_FIT && FOR_ANY_FIT as f64 * self.trial_time() < FIT_WORK * needed;
+        is_dense && !is_early && (WORTH_SECONDS.max(WORTH_FACTOR * done)..f64::INFINITY).contains(&needed)
+    }
+
+    /// `None` if so many `controls` would take too long to fit.
+    fn plan_fit(&self, excesses: &[f64], controls: usize) -> Option<Fitting> {
+        let (trials, each) = (histories_to_fit(controls) as f64, self.trial_time());
+        let needed = self.needed(excesses, &vec![1.0; excesses.len()]);
+        // The controls explain little of a window that is no longer than the net's memory.
+        let stretch = ((FIT_WORK * needed / trials).min(LONGEST) / each).max(1.0);
+        (controls > 0 && trials * each < FIT_SHARE * needed).then_some(Fitting { stretch, kept: Vec::new() })
+    }
+
+    /// Does a round's work toward the second phase if that pays, given each slot's `excesses`. Returns whether it has.
     pub fn lengthen(&mut self, excesses: &[f64], monitor: &dyn Monitor) -> Result<bool, Failure> {
         let is_ready = matches!(self.setup.goal, Goal::Average(_))
             && self.long.is_none()
             && self.has_estimates()
             && !self.is_undiagnosed();
         let (Runner::Compiled(net), true) = (self.runner(), is_ready) else { return Ok(false) };
-        let (controls, done, each) = (net.controls.len(), SAMPLER_TICK * self.sums.work as f64, self.trial_time());
-        let needed = |shares: &[f64]| {
-            done * excesses.iter().zip(shares).map(|(excess, share)| share * excess * excess).fold(0.0, f64::max)
-        };
-        let mut shares = vec![1.0; excesses.len()];
-        let is_dense = (0..excesses.len()).all(|slot| excesses[slot] <= 1.0 || !self.is_sparse(slot));
-        if !is_dense || !(WORTH_SECONDS.max(WORTH_FACTOR * done)..f64::INFINITY).contains(&needed(&shares)) {
-            return Ok(false);
+        let controls = net.controls.len();
+        if self.fitting.is_none() {
+            if !self.is_worth_lengthening(excesses) {
+                return Ok(false);
+            }
+            self.fitting = self.plan_fit(excesses, controls);
         }
-        if self.sums.trials < FOR_ANY_FIT && FOR_ANY_FIT as f64 * each < FIT_WORK * needed(&shares) {
-            // More of the short ones cost little, and test the start more sharply.
-            return Ok(false);
-        }
-        let mut multiples = Vec::new();
-        let trials = histories_to_fit(controls);
-        if controls > 0 && trials as f64 * each < FIT_SHARE * needed(&shares) {
-            // The controls explain little of a window that is no longer than the net's memory.
-            let stretch = (FIT_WORK * needed(&shares) / trials as f64).min(LONGEST) / each;
-            let Run { sums, kept, .. } = self.run(0, trials, Controls::Kept(stretch.max(1.0)), monitor)?;
+        let (mut multiples, mut shares) = (Vec::new(), vec![1.0; excesses.len()]);
+        if let Some(Fitting { stretch, kept }) = &self.fitting {
+            let (first, all) = (kept.len() as u64, histories_to_fit(controls));
+            let round = (ROUND / (stretch * self.trial_time())).ceil() as u64;
+            let Run { sums, kept: more, .. } =
+                self.run(first, round.min(all - first), Controls::Kept(*stretch), monitor)?;
             self.count(&sums);
+            self.fitting.iter_mut().for_each(|fitting| fitting.kept.extend_from_slice(&more));
+            let Some(Fitting { kept, .. }) = self.fitting.take_if(|_| first + round >= all) else { return Ok(true) };
             (multiples, shares) = fit(&kept, controls).into_iter().unzip();
             multiples.retain(|_| shares.iter().any(|&share| share < 1.0));
         }
-        let stretch = ((needed(&shares) / HISTORIES).min(LONGEST) / each).max(1.0);
+        let stretch = ((self.needed(excesses, &shares) / HISTORIES).min(LONGEST) / self.trial_time()).max(1.0);
         let fresh =
             Sums { observations: self.setup.empty_sums().observations, trials: 0, work: 0, ..self.sums.clone() };
         self.long = Some(LongHistories { short: std::mem::replace(&mut self.sums, fresh), stretch, multiples });
