@@ -180,6 +180,11 @@ impl Transition {
         self.delay.as_ref().is_some_and(|delay| !delay.is_exponential())
     }
 
+    /// Whether its guard is false in every marking, as that of a transition that has been left out is.
+    pub fn is_off(&self) -> bool {
+        self.guard.as_ref().is_some_and(|guard| guard.expr.as_constant() == Some(0.0))
+    }
+
     /// Whether it runs a clock for each busy server.
     pub fn has_many_clocks(&self) -> bool {
         self.servers.is_some() && self.has_clock()

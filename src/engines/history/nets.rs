@@ -57,9 +57,6 @@ impl Changed {
 
     /// Makes the tangible markings in which a condition holds absorbing. Gives the condition that the net has stopped.
     fn stop_at(&mut self, condition: Expr) -> Expr {
-        let is_off = |transition: &Transition| {
-            transition.guard.as_ref().is_some_and(|guard| guard.expr.as_constant() == Some(0.0))
-        };
         let is_fleeting = |transition: &Transition| !transition.delay.as_ref().is_some_and(Delay::takes_time);
         let is_source = |transition: &Transition| {
             transition.inputs.is_empty() && transition.inhibitors.is_empty() && transition.guard.is_none()
@@ -70,14 +67,14 @@ impl Changed {
             .model
             .transitions
             .iter()
-            .any(|transition| is_fleeting(transition) && !is_off(transition) || is_source(transition))
+            .any(|transition| is_fleeting(transition) && !transition.is_off() || is_source(transition))
         {
             let (stopping, hit) = self.model.stopping_at(&self.formula(condition));
             self.model = stopping;
             return Expr::binary(Binary::Equal, Expr::tokens(hit), Expr::constant(1.0));
         }
         let goes_on = Expr::unary(Unary::Not, condition.clone());
-        for transition in self.model.transitions.iter_mut().filter(|transition| !is_off(transition)) {
+        for transition in self.model.transitions.iter_mut().filter(|transition| !transition.is_off()) {
             let Formula { expr, span } = transition.guard.take().unwrap_or(Formula::constant(1.0, self.span));
             transition.guard = Some(Formula { expr: Expr::binary(Binary::And, goes_on.clone(), expr), span });
         }

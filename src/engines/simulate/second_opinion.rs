@@ -16,7 +16,6 @@ use crate::control::costs;
 use crate::control::{Failure, Stop};
 use crate::engines::{Problem, Query};
 use crate::expr::interval::Interval;
-use crate::model::Transition;
 use crate::model::delay::Delay;
 use crate::options::Options;
 
@@ -140,11 +139,8 @@ impl<'m> SecondOpinion<'m> {
     }
 
     fn has_seen_all(&self, until: f64) -> bool {
-        let is_dead = |transition: &Transition| {
-            transition.guard.as_ref().is_some_and(|guard| guard.expr.as_constant() == Some(0.0))
-        };
         let mut transitions = self.simulator.model.transitions.iter().zip(&self.simulator.sums.first_fired);
-        transitions.all(|(transition, &first)| first <= until || is_dead(transition))
+        transitions.all(|(transition, &first)| first <= until || transition.is_off())
     }
 
     /// Whether the histories have shown all that the long run holds.

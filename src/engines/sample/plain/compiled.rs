@@ -94,9 +94,7 @@ impl Compiled {
         let (model, variables) = (net.model, &net.graph.observed.variables);
         let is_timed = variables.iter().any(|variable| model.rewards[variable.reward].timed_formula().is_some());
         (!is_timed && model.transitions.iter().all(is_regular)).then_some(())?;
-        let is_dead =
-            |id: TransitionId| model.transitions[id].guard.iter().any(|guard| guard.expr.as_constant() == Some(0.0));
-        let ids = || (0..model.transitions.len()).filter(|&id| !is_dead(id));
+        let ids = || (0..model.transitions.len()).filter(|&id| !model.transitions[id].is_off());
         let mut immediates: Vec<TransitionId> = ids().filter(|&id| is_immediate(&model.transitions[id])).collect();
         immediates.sort_by_key(|&id| std::cmp::Reverse(model.transitions[id].priority));
         let mut readers = vec![BTreeSet::new(); model.places.len()];
