@@ -65,6 +65,41 @@ fn full_arrivals_in_pairs_are_not_poisson() {
 
 #[test]
 #[ignore = "slow"]
+fn an_open_network_of_any_size_has_its_product_form() {
+    for stations in [2, 10, 200] {
+        let model = format!(
+            "param n = {stations}; place Queue[i in 0..=n], Away;
+            transition Arrive: none -> Queue[0] after exponential(rate: 0.7);
+            transition Serve[i in 0..n]: Queue[i] -> Queue[i + 1] after exponential(rate: 1.1 + i / n);
+            transition Leave: Queue[n] -> none immediate weight 7; transition Redo: Queue[n] -> Away immediate weight 3;
+            transition Return: Away -> Queue[0] after lognormal(mean: 5, sd: 4) servers infinite;
+            measure jobs = steady(mean(#Away + sum(i in 0..n, #Queue[i]))); measure redone = steady(throughput(Redo));
+            measure tail = steady(probability(#Queue[0] >= 400));"
+        );
+        let results = spn_on(&model, "run model.spn --format json --max-time 0").json();
+        let queued: f64 = (0..stations).map(|i| 1.0 / (0.1 + f64::from(i) / f64::from(stations))).sum();
+        for (measure, truth) in [("jobs", queued + 0.3 * 5.0), ("redone", 0.3), ("tail", 1.1_f64.powi(-400))] {
+            let (value, error) = point(&results, measure, 0);
+            assert!(
+                (value - truth).abs() <= error.unwrap() && error.unwrap() <= 1e-4 * truth,
+                "{measure}: {value}, not {truth}"
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_queue_behind_an_overloaded_one_gets_only_what_that_puts_out() {
+    let model = "place First, Second; transition Come: none -> First after exponential(rate: 2);
+        transition Pass: First -> Second after exponential(rate: 1); transition Leave: Second -> none after exponential(rate: 4);
+        measure it = steady(probability(#Second > 0));";
+    let results = spn_on(model, "run model.spn --format json --max-time 2");
+    assert!(!results.stdout.contains("product form"), "{}", results.stdout);
+}
+
+#[test]
+#[ignore = "slow"]
 fn entries_that_coincide_count_once() {
     agrees_with_simulation(
         "use std.reliability; instance part[i in 0..4] = Component(life: deterministic(1), repair: exponential(rate: 5));

@@ -3,6 +3,7 @@
 mod classic;
 pub mod history;
 mod insensitive;
+mod jackson;
 mod markov;
 pub mod parts;
 mod problem;

@@ -1,7 +1,8 @@
 //! The list of engines, and the order in which each method asks them.
 
 use super::{
-    Engine, classic, history, insensitive, markov, parts, proxel, quantile, regenerative, sample, simulate, weighted,
+    Engine, classic, history, insensitive, jackson, markov, parts, proxel, quantile, regenerative, sample, simulate,
+    weighted,
 };
 use crate::options::Method;
 
@@ -54,6 +55,7 @@ impl Roster {
                 &parts::Convolution,
                 &parts::Diagrams::SECOND,
                 &parts::sums::Sums::OfAny,
+                &jackson::Jackson,
                 &insensitive::Insensitive,
                 &markov::large::LargeChain,
                 &markov::Markov,

@@ -50,7 +50,7 @@ struct Family {
     case: fn(u64) -> Case,
 }
 
-const FAMILIES: [Family; 13] = [
+const FAMILIES: [Family; 14] = [
     Family { name: "stages", remainders: &[0, 3, 6, 9], case: |seed| over_time(seed, Kind::Staged) },
     Family { name: "stages, long run", remainders: &[0, 6], case: |seed| long_run(seed, Kind::Staged) },
     Family { name: "general", remainders: &[1, 2, 4, 5, 7, 8, 10, 11], case: |seed| over_time(seed, Kind::General) },
@@ -64,6 +64,7 @@ const FAMILIES: [Family; 13] = [
     Family { name: "independent parts", remainders: &[1, 6], case: structured::independent_parts },
     Family { name: "hours and years", remainders: &[7, 11], case: structured::hours_and_years },
     Family { name: "one clock, long run", remainders: &[3, 9], case: structured::one_clock },
+    Family { name: "queueing networks", remainders: &[2, 8], case: structured::queueing_network },
 ];
 
 fn over_time(seed: u64, kind: Kind) -> Case {

@@ -127,3 +127,49 @@ pub fn one_clock(seed: u64) -> Case {
     );
     case(text, &[])
 }
+
+/// Two or three queues, with feedback. Now and then a station blocks, is shared, or sends a job two ways, so that there is no
+/// product form.
+pub fn queueing_network(seed: u64) -> Case {
+    let dice = &mut Dice::new(seed);
+    let stations = 2 + usize::from(dice.chance(0.25));
+    let mut text = format!(
+        "place Queue[i in 0..{stations}] = i, Done[i in 0..{stations}];
+        transition Come: none -> Queue[0] after exponential(rate: {});\n",
+        dice.real(0.2, 0.5)
+    );
+    for i in 0..stations {
+        let (next, rate) = ((i + 1) % stations, dice.real(2.0, 4.0));
+        let service = match dice.below(8) {
+            0 => format!("exponential(rate: {rate}) servers 2"),
+            1 => format!("exponential(mean: 1 / {rate}) servers infinite"),
+            2 => format!("exponential(rate: {rate} * sqrt(#Queue[{i}]))"),
+            3 => {
+                format!("exponential(rate: {rate}); transition Skip{i}: Queue[{i}] -> none after exponential(rate: 1)")
+            }
+            4 => dice
+                .one_of(&[
+                    "exponential(rate: 4) when #Queue[1] < 3 or #Queue[0] == 0",
+                    "exponential(rate: 3 + #Queue[0])",
+                ])
+                .into(),
+            _ => format!("exponential(rate: {rate})"),
+        };
+        let copy = if dice.chance(0.1) { ", Queue[0]" } else { "" };
+        text += &format!(
+            "transition Serve{i}: Queue[{i}] -> Done[{i}] after {service};
+            transition On{i}: Done[{i}] -> Queue[{next}]{copy} immediate weight {};
+            transition Again{i}: Done[{i}] -> Queue[{i}] immediate weight {} priority {};
+            transition Leave{i}: Done[{i}] -> none immediate;\n",
+            dice.real(0.1, 0.5),
+            dice.real(0.0, 0.3),
+            dice.one_of(&[0, 0, -1]),
+        );
+    }
+    text += &format!(
+        "reward Costs {{ rate 1 + #Queue[1] ^ 2; on Serve0, Leave1: 3; }}
+        measure jobs = steady(mean(sum(i in 0..{stations}, #Queue[i]))); measure costs = steady(Costs);
+        measure both = steady(probability(#Queue[0] > 1 and #Queue[1] == 0)); measure flow = steady(throughput(On1));"
+    );
+    case(text, &[])
+}

@@ -95,7 +95,7 @@ impl Engine for Diagrams {
     }
 }
 
-fn may_split(problem: &Problem, options: &Options) -> bool {
+pub fn may_split(problem: &Problem, options: &Options) -> bool {
     options.split && options.step.is_none() && !problem.observed.markings
 }
 
