@@ -41,6 +41,19 @@ fn a_table_gives_the_same_from_any_kind_of_file() {
 }
 
 #[test]
+fn a_workbooks_numbers_keep_their_values_beside_text_with_decimal_commas() {
+    let mut book = Workbook::new();
+    let cells = book.add_worksheet().write_row(0, 0, ["tag", "Mean life", "mttr"]).unwrap();
+    cells.write_row(1, 0, ["A", "1.499", "1,5"]).unwrap();
+    cells.write(2, 0, "B").unwrap().write_row(2, 1, [7.875, 1.125]).unwrap();
+    let json =
+        Folder::with(PLANT).write("list", book.save_to_buffer().unwrap()).spn("run model.spn --format json").json();
+    for (item, down) in [("A", 1.5 / 1500.5), ("B", 0.125)] {
+        assert!((point(&json, &format!("down[\"{item}\"]"), 0).0 - down).abs() < 1e-9, "{item}");
+    }
+}
+
+#[test]
 fn a_faulty_table_is_named_with_its_row() {
     for (rows, message) in
         [("A,100,\n", "row 2 (`A`) has nothing under `mttr`"), ("A,100,1\nA,200,1\n", "`A`"), ("A,100,soon\n", "soon")]
@@ -53,7 +66,7 @@ fn a_faulty_table_is_named_with_its_row() {
     }
     let mut book = Workbook::new();
     let cells = book.add_worksheet().write_row(0, 0, ["tag", "Mean life", "mttr"]).unwrap();
-    cells.write_row(1, 0, ["A", "30.000", "1,5"]).unwrap();
+    cells.write_row(1, 0, ["A", "30.000", "2"]).unwrap();
     Folder::with(PLANT).write("list", book.save_to_buffer().unwrap()).spn("check model.spn").exits(1).says("thousands");
     Folder::with(PLANT).write("list", b"PK\x03\x04 cut short").spn("check model.spn").exits(1).says("list");
 }

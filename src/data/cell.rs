@@ -34,6 +34,7 @@ pub struct Part<'t> {
 }
 
 /// How to read what a cell leaves unsaid.
+#[derive(Clone, Copy)]
 pub struct Reading {
     pub decimal: char,
     /// The unit of the result.

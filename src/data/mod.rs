@@ -69,11 +69,14 @@ impl Contents {
         }
     }
 
-    /// The rows, and what separates their cells.
-    fn split(&self, column: Option<&str>) -> (Vec<Row>, u8) {
+    /// The rows, and whether their text may come from where points group thousands. Semicolons suggest that.
+    fn split(&self, column: Option<&str>) -> (Vec<Row>, bool) {
         match self {
-            Self::Text(text) => table::split(text, column),
-            Self::Workbook(rows) => (rows.clone(), sheet::NO_DELIMITER),
+            Self::Text(text) => {
+                let (rows, delimiter) = table::split(text, column);
+                (rows, delimiter == b';')
+            }
+            Self::Workbook(rows) => (rows.clone(), true),
         }
     }
 }
@@ -148,12 +151,12 @@ fn skipped(rows: &[u64], reason: &str, hint: &str) -> Option<Problem> {
 
 pub fn read(contents: &Contents, request: Request) -> Result<Observed, Problem> {
     let columns = request.columns;
-    let (rows, delimiter) = contents.split(columns.first());
+    let (rows, points_may_group) = contents.split(columns.first());
     let (header, position) = match columns.first() {
         Some(name) => table::heading(&rows, name)?,
         None => table::only_column(&rows)?,
     };
-    let mut sheet = Sheet::new(rows, header, position + 1, delimiter)?;
+    let mut sheet = Sheet::new(rows, header, position + 1, points_may_group)?;
     sheet.body.retain(|row| request.only.is_none_or(|lines| lines.binary_search(&row.line).is_ok()));
     let read: Vec<usize> = columns.named().map(|name| sheet.position(name)).collect::<Result<_, _>>()?;
     let unread = unread::columns(&sheet.header, &sheet.body, &[&read[..], &[position]].concat());

@@ -6,8 +6,8 @@ pub fn is_number(cell: &str) -> bool {
     number(cell, '.').or(number(cell, ',')).is_some()
 }
 
-/// The one decimal mark that every cell allows. `1,234` allows both.
-pub fn decimal_mark(cells: &[(u64, &str)], delimiter: u8) -> Result<char, Problem> {
+/// The one decimal mark that every cell allows. `1,234` allows both, and so does `1.234` if `points_may_group` thousands.
+pub fn decimal_mark(cells: &[(u64, &str)], points_may_group: bool) -> Result<char, Problem> {
     let only = |mark: char, other: char| {
         cells.iter().find(|(_, cell)| number(cell, mark).is_some() && number(cell, other).is_none())
     };
@@ -22,8 +22,7 @@ pub fn decimal_mark(cells: &[(u64, &str)], delimiter: u8) -> Result<char, Proble
         (Some(_), None) => Ok('.'),
         (None, Some(_)) => Ok(','),
         (None, None) => {
-            // A point is a decimal point unless semicolons between the columns suggest otherwise.
-            let doubtful = |cell: &str| cell.contains(',') || cell.contains('.') && delimiter == b';';
+            let doubtful = |cell: &str| cell.contains(',') || cell.contains('.') && points_may_group;
             match cells.iter().find(|(_, cell)| is_number(cell) && doubtful(cell)) {
                 Some((line, cell)) => problem(
                     format!("in row {line}, `{cell}` could be a decimal or a number of thousands"),

@@ -8,15 +8,12 @@ use super::table::{self, Row, same_heading};
 use super::{Contents, Problem, Request, heading, problem, refusal, skipped, summary};
 use crate::diagnostic::{join_names, nearest};
 
-/// That of a workbook.
-pub const NO_DELIMITER: u8 = 0;
-
 pub struct Sheet {
     /// It has no cells if the file has no headings.
     pub header: Row,
     pub body: Vec<Row>,
-    delimiter: u8,
-    /// The decimal mark of each column.
+    points_may_group: bool,
+    /// The decimal mark of each column's text.
     marks: Vec<OnceLock<Result<char, Problem>>>,
 }
 
@@ -28,9 +25,20 @@ pub enum Cell {
     Text,
 }
 
+impl Reading {
+    fn of_cell(self, row: &Row, position: usize) -> Self {
+        if row.values.contains(&position) { Self { decimal: '.', ..self } } else { self }
+    }
+}
+
 impl Sheet {
     /// The rows below the one at `header`, of which none may be wider than that, or else than `width`.
-    pub(super) fn new(mut rows: Vec<Row>, header: Option<usize>, width: usize, delimiter: u8) -> Result<Self, Problem> {
+    pub(super) fn new(
+        mut rows: Vec<Row>,
+        header: Option<usize>,
+        width: usize,
+        points_may_group: bool,
+    ) -> Result<Self, Problem> {
         let body = rows.split_off(header.map_or(0, |header| header + 1));
         let header = rows.pop().unwrap_or_default();
         let width = header.cells.len().max(width);
@@ -41,18 +49,18 @@ impl Sheet {
                 "put quotes around a cell that holds the separator, such as a number with a decimal comma",
             );
         }
-        Ok(Self { header, body, delimiter, marks: vec![OnceLock::new(); width] })
+        Ok(Self { header, body, points_may_group, marks: vec![OnceLock::new(); width] })
     }
 
     /// A whole table, whose headings are known by the `column` among them or else by their looks. Rows that are labelled as
     /// totals are left out, with the warning that is given too.
     pub fn whole(contents: &Contents, column: Option<&str>) -> Result<(Self, Option<Problem>), Problem> {
-        let (rows, delimiter) = contents.split(column);
+        let (rows, points_may_group) = contents.split(column);
         let header = match column {
             Some(name) => table::heading(&rows, name)?.0,
             None => Some(table::first_full_row(&rows)?),
         };
-        let mut sheet = Self::new(rows, header, 0, delimiter)?;
+        let mut sheet = Self::new(rows, header, 0, points_may_group)?;
         let totals = sheet.body.extract_if(.., |row| summary::is_labelled(row, usize::MAX));
         let totals: Vec<u64> = totals.map(|row| row.line).collect();
         Ok((sheet, skipped(&totals, "being labelled as a summary", "delete a summary, or label the row otherwise")))
@@ -74,9 +82,12 @@ impl Sheet {
         }
     }
 
-    /// The numerals in some columns, each with the number of its row.
+    /// The numerals in the text of some columns, each with the number of its row.
     pub(super) fn numerals(&self, positions: std::ops::Range<usize>) -> Vec<(u64, &str)> {
-        let cells = self.body.iter().flat_map(|row| positions.clone().map(|at| (row.line, row.cell(at))));
+        let cells = self
+            .body
+            .iter()
+            .flat_map(|row| positions.clone().filter(|at| !row.values.contains(at)).map(|at| (row.line, row.cell(at))));
         let parts = cells.flat_map(|(line, cell)| {
             cell::parts(cell.trim_end_matches('%')).into_iter().flatten().map(move |part| (line, part.numeral))
         });
@@ -85,17 +96,8 @@ impl Sheet {
 
     /// Where a column allows both marks, the others may tell.
     fn decimal_mark(&self, position: usize) -> Result<char, Problem> {
-        let within = |positions, delimiter| number::decimal_mark(&self.numerals(positions), delimiter);
-        let (own, all) =
-            (|delimiter| within(position..position + 1, delimiter), || within(0..self.marks.len(), self.delimiter));
-        let find = || match own(self.delimiter) {
-            Ok(mark) if self.delimiter != NO_DELIMITER => Ok(mark),
-            // In a workbook that has decimal commas as text, `30.000` is as doubtful as it is between semicolons.
-            Ok(mark) => {
-                own(b';').or_else(|doubt| if all().is_ok_and(|other| other != mark) { Err(doubt) } else { Ok(mark) })
-            }
-            Err(doubt) => all().map_err(|_| doubt),
-        };
+        let within = |positions| number::decimal_mark(&self.numerals(positions), self.points_may_group);
+        let find = || within(position..position + 1).or_else(|doubt| within(0..self.marks.len()).map_err(|_| doubt));
         self.marks[position].get_or_init(find).clone()
     }
 
@@ -107,6 +109,7 @@ impl Sheet {
     /// `None` if the cell is empty, or holds a word for that.
     pub(super) fn duration(&self, row: &Row, position: usize, reading: &Reading) -> Result<Option<f64>, Problem> {
         let text = Some(row.cell(position)).filter(|text| !cell::is_missing(text));
+        let reading = reading.of_cell(row, position);
         text.map(|text| reading.duration(text).map_err(|why| refusal(why, row.line, text, reading.decimal))).transpose()
     }
 
@@ -116,7 +119,7 @@ impl Sheet {
         if !is_number(numeral) && !cell::is_duration(text) {
             return Ok(text.to_lowercase().parse().map_or(Cell::Text, Cell::Truth));
         }
-        let reading = Reading { target: request.model_unit, ..self.reading(position, request)? };
+        let reading = Reading { target: request.model_unit, ..self.reading(position, request)? }.of_cell(row, position);
         Ok(match number(numeral, reading.decimal) {
             Some(value) => Cell::Number(value / per),
             None => self.duration(row, position, &reading)?.map_or(Cell::Text, Cell::Duration),

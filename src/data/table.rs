@@ -9,6 +9,8 @@ use crate::diagnostic::{join_names, nearest};
 pub struct Row {
     pub line: u64,
     pub cells: Vec<String>,
+    /// The positions of those that a workbook holds as values, not as text. They are written with a decimal point.
+    pub values: Vec<usize>,
 }
 
 impl Row {
@@ -70,7 +72,7 @@ fn rows(text: &str, delimiter: u8) -> Vec<Row> {
         if cells.iter().any(|cell| !cell.is_empty())
             && !(cells[0].starts_with("# ") && cells[1..].iter().all(String::is_empty))
         {
-            rows.push(Row { line, cells });
+            rows.push(Row { line, cells, values: Vec::new() });
         }
     }
     rows

@@ -68,18 +68,20 @@ pub fn rows(bytes: &[u8], sheet: Option<&str>) -> Result<Vec<Row>, String> {
 
 fn rows_of(book: &mut Xlsx<Cursor<&[u8]>>, sheet: &str) -> Result<Vec<Row>, String> {
     let mut reader = book.worksheet_cells_reader(sheet).map_err(damaged)?;
-    let (mut rows, mut room) = (std::collections::BTreeMap::<u32, Vec<String>>::new(), MAX_CELLS);
+    let (mut rows, mut room) = (std::collections::BTreeMap::<u32, Row>::new(), MAX_CELLS);
     while let Some(cell) = reader.next_cell().map_err(damaged)? {
         let ((row, column), text) = (cell.get_position(), text(cell.get_value()));
         if !text.is_empty() {
-            let (cells, column) = (rows.entry(row).or_default(), column as usize);
+            let (Row { cells, values, .. }, column) = (rows.entry(row).or_default(), column as usize);
             let needed = (column + 1).saturating_sub(cells.len()) + text.len() / 32;
             room = room.checked_sub(needed).ok_or_else(|| format!("its sheet has more than {MAX_CELLS} cells"))?;
             cells.resize(cells.len().max(column + 1), String::new());
             cells[column] = text;
+            values
+                .extend((!matches!(cell.get_value(), DataRef::String(_) | DataRef::SharedString(_))).then_some(column));
         }
     }
-    Ok(rows.into_iter().map(|(row, cells)| Row { line: u64::from(row) + 1, cells }).collect())
+    Ok(rows.into_iter().map(|(number, row)| Row { line: u64::from(number) + 1, ..row }).collect())
 }
 
 fn text(value: &DataRef) -> String {
