@@ -6,6 +6,7 @@
 //! then, so that each costs one product with a matrix that is squared along the way.
 
 use super::{Dist, PhaseType, Transfer};
+use crate::numeric::dot;
 
 /// The most phases in one fit.
 pub const MAX_PHASES: usize = 200;
@@ -114,10 +115,6 @@ fn sample(rates: &[f64], mut spacing: f64, count: usize, per_octave: usize, mut 
         time += spacing;
         visit(time, &ended);
     }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 fn starts(dist: &Dist, phases: usize, (mean, sd): (f64, f64)) -> Vec<PhaseType> {

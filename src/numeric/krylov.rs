@@ -12,6 +12,8 @@
 //! they lead to. The error is the sum of those shares. It is small only if the map has been seen to hold the basis
 //! together, so a curve that merely looks flat proves nothing.
 
+use super::dot;
+
 /// What rounding adds to a term of a sum.
 const ROUNDING: f64 = 1e-15;
 /// No Krylov step is tried while some entry grows by more than this in a burst, since its rounding would swamp the
@@ -53,10 +55,6 @@ pub struct Power {
     pub magnitudes: Vec<f64>,
     /// As a share of each entry's weight.
     pub error: f64,
-}
-
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// The sum of some lists, each times a factor.

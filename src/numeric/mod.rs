@@ -28,6 +28,10 @@ pub fn rough(value: f64, digits: usize) -> String {
     short(format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
 }
 
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
 /// The point between `low` and `high` where `is_past` turns true, to the last bit. Both must not be negative.
 pub fn bisect(low: f64, high: f64, mut is_past: impl FnMut(f64) -> bool) -> f64 {
     // Floats that are not negative are ordered as their bits are.

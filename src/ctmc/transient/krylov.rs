@@ -5,7 +5,8 @@
 
 use super::{Chain, Generator, Jump, Spread};
 use crate::control::Failure;
-use crate::numeric::krylov::{Krylov, combine, dot, is_calm};
+use crate::numeric::dot;
+use crate::numeric::krylov::{Krylov, combine, is_calm};
 
 /// The products in a burst, at first. They double whenever a Krylov step gains less than the factor `GAIN`.
 const BURST: f64 = 200.0; // heuristic

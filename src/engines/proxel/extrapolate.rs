@@ -17,6 +17,7 @@
 //! pass, vanishes by chance for several values in a hundred. This one does not.
 
 use crate::control::estimate::{ErrorSources, Estimate};
+use crate::numeric::dot;
 
 /// The fewest passes that give an error, and the most that are read.
 pub const FEWEST: usize = 3; // heuristic
@@ -104,10 +105,6 @@ fn series(prior: &Prior) -> Vec<(Vec<f64>, f64)> {
     let race = |(a, b): (f64, f64)| (tidy([&[a + b, 2.0 * a + b, a + 2.0 * b][..], &powers].concat()), 1.0);
     let races: Vec<_> = pairs.filter(|&(a, b)| prior.races && a <= b && a + b < ROUGH_RACE).map(race).collect();
     [races, vec![(tidy(powers), 1.0), (whole(2), 0.2), (whole(1), 0.1)], at_breakpoint].concat()
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 fn subtract(from: &mut [f64], times: f64, other: &[f64]) {

@@ -8,7 +8,8 @@
 use super::flat::Flat;
 use super::stepper::{Stepper, at};
 use crate::control::{Failure, costs};
-use crate::numeric::krylov::{Krylov, Power, combine, dot, is_calm};
+use crate::numeric::dot;
+use crate::numeric::krylov::{Krylov, Power, combine, is_calm};
 
 /// The steps in a burst, at first. They double whenever a Krylov step gains less than the factor `GAIN`.
 const BURST: u32 = 8; // heuristic

@@ -4,6 +4,7 @@
 //! Quasi-random draws usually do far better than that. A skewed value can owe most of its mean to tails that no draw
 //! reaches, and the variance of the draws then understates the error, so the mean's error also holds those tails.
 
+use crate::numeric::dot;
 use crate::numeric::draws::normal_score;
 use crate::solve::Point;
 
@@ -118,7 +119,6 @@ fn squares(pairs: &[(f64, f64)]) -> Squares {
     };
     let scores = centred(pairs.iter().map(|&(share, _)| normal_score(share)).collect());
     let values = centred(pairs.iter().map(|&(_, value)| value).collect());
-    let dot = |first: &[f64], second: &[f64]| first.iter().zip(second).map(|(a, b)| a * b).sum::<f64>();
     let about_mean = dot(&values, &values);
     Squares { about_mean, about_line: about_mean - dot(&scores, &values).powi(2) / dot(&scores, &scores) }
 }
