@@ -72,11 +72,8 @@ impl Transition {
         let suffices = |arc: &Arc| Expr::binary(Binary::AtMost, arc.count.expr.clone(), Expr::tokens(arc.place));
         let inputs = self.inputs.iter().map(suffices);
         let bars = self.inhibitors.iter().map(|arc| not(suffices(arc)));
-        inputs
-            .chain(bars)
-            .chain(self.guard.iter().map(|guard| guard.expr.clone()))
-            .reduce(both)
-            .unwrap_or_else(|| number(1.0))
+        let guard = self.guard.iter().map(|guard| guard.expr.clone());
+        Expr::chain(Binary::And, inputs.chain(bars).chain(guard)).unwrap_or_else(|| number(1.0))
     }
 }
 

@@ -11,6 +11,7 @@ use super::{Ending, Immediates, Origin, Settled, Stuck};
 use crate::diagnostic::{Code, Diagnostic, Limit};
 use crate::lower::markings::{MarkingId, Markings};
 use crate::model::{Fault, TransitionId};
+use crate::numeric::graph::leads_to;
 
 /// The most markings that the immediates after one firing may pass through.
 const MAX_MARKINGS: usize = 250_000; // heuristic
@@ -115,15 +116,10 @@ impl Immediates<'_> {
 
     /// Fails if some marking of the graph leads to no tangible one.
     pub(super) fn find_trap(&self, graph: &Graph) -> Result<(), Stuck> {
-        let mut sources = vec![Vec::new(); graph.nodes.len()];
-        for (from, node) in graph.nodes.iter().enumerate() {
-            node.next.iter().for_each(|next| sources[next.to].push(from));
-        }
-        let mut escapes: Vec<bool> = graph.nodes.iter().map(|node| node.next.is_empty()).collect();
-        let mut queue: Vec<usize> = (0..escapes.len()).filter(|&node| escapes[node]).collect();
-        while let Some(node) = queue.pop() {
-            queue.extend(sources[node].iter().filter(|&&source| !std::mem::replace(&mut escapes[source], true)));
-        }
+        let edges: Vec<Vec<u32>> =
+            graph.nodes.iter().map(|node| node.next.iter().map(|next| next.to as u32).collect()).collect();
+        let ends = (0..).zip(&edges).filter(|(_, next)| next.is_empty()).map(|(node, _)| node);
+        let escapes = leads_to(&edges, |&to| to, ends);
         let Some(mut node) = escapes.iter().position(|escapes| !escapes) else { return Ok(()) };
         // Every path from here stays trapped, so following any one of them closes a loop.
         let mut seen = HashMap::new();

@@ -98,17 +98,11 @@ impl<'m> Immediates<'m> {
         let pausing = ids()
             .filter(|&id| model.transitions[id].pauses() && delay(id).is_some_and(|delay| !delay.is_exponential()))
             .collect();
-        let mut unread = vec![!observed.every_place; model.places.len()];
         let rewards = observed.variables.iter().map(|variable| &model.rewards[variable.reward]);
         let formulas =
             rewards.flat_map(|reward| reward.rates.iter().chain(reward.impulses.iter().map(|(_, amount)| amount)));
-        let read = model
-            .transitions
-            .iter()
-            .flat_map(|transition| transition.reads())
-            .chain(formulas.flat_map(|formula| formula.expr.places()));
-        read.for_each(|place| unread[place] = false);
-        let unread = (0..unread.len()).filter(|&place| unread[place]).collect();
+        let is_read = model.are_read(formulas);
+        let unread = (0..is_read.len()).filter(|&place| !observed.every_place && !is_read[place]).collect();
         Self {
             model,
             interrupt,
