@@ -19,7 +19,7 @@ pub struct Draws {
     pub shortfall: Option<String>,
 }
 
-/// `nominal` holds the results with each parameter at its each value.
+/// `nominal` holds the results with each parameter at its own value.
 pub fn solve(
     source: &Source,
     net: &Net,

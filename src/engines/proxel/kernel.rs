@@ -71,7 +71,7 @@ pub struct Edge {
 pub struct Kernel {
     /// From the most probable down.
     pub edges: Vec<Edge>,
-    /// Per unit of mass, as in [`super::stepper::Tally`].
+    /// Per unit of mass, as in [`super::stepper::StepTotals`].
     pub mean: Vec<(usize, f64)>,
     pub ramp: Vec<(usize, f64)>,
     pub lost: f64,

@@ -101,7 +101,7 @@ pub struct Stepper<'a, 'm> {
     pub store: Store,
     /// Anything lighter is dropped.
     pub cutoff: f64,
-    /// Whether to fill `Tally::present`, which costs a pass over the proxels.
+    /// Whether to fill `StepTotals::present`, which costs a pass over the proxels.
     pub probing: bool,
     pub totals: StepTotals,
     /// How many things the last step could have dropped.
