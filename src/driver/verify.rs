@@ -5,9 +5,9 @@ use serde_json::Value;
 
 use crate::compile::{Error, Net};
 use crate::diagnostic::counted;
-use crate::numeric::short;
 use crate::report::data::series_json;
 use crate::report::digits::with_error;
+use crate::report::units::at_time;
 use crate::solve::{Method, Monitor, Options, Point, Results};
 
 /// The simulator's tolerance and its time in seconds, unless it is given a number of runs.
@@ -97,7 +97,7 @@ impl Opinion {
             None => "not verified: the two methods have no value with an error in common".into(),
         };
         for (name, solved, simulated) in self.disputes.iter().take(MOST_LISTED) {
-            let time = solved.time.map(|time| format!(" at {}", short(time))).unwrap_or_default();
+            let time = at_time(solved.time);
             text += &format!("\n  {name}{time}: solved {}, simulated {}", with_error(*solved), with_error(*simulated));
         }
         if self.unchecked > 0 && self.compared > 0 {

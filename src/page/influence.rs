@@ -31,7 +31,7 @@ impl Page<'_> {
         let measures: Vec<_> = rows.chunk_by(|(a, ..), (b, ..)| a == b).collect();
         let one = |rows: &&[(&str, &str, Point)]| {
             let (measure, _, largest) = rows[0];
-            let at = largest.time.map(|time| format!(" at {}", self.units.moment(time))).unwrap_or_default();
+            let at = self.units.at(largest.time);
             let row = |&(_, parameter, point): &(&str, &str, Point)| {
                 // An elasticity within its error of zero has no sign to show.
                 let is_clear = point.value.abs() > point.error.unwrap_or(0.0);

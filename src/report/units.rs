@@ -34,6 +34,16 @@ impl Units {
     pub fn moment(&self, time: f64) -> String {
         followed(crate::numeric::short(time), self.time)
     }
+
+    /// ` at 8760 h`, or nothing for a value that has no time.
+    pub fn at(&self, time: Option<f64>) -> String {
+        time.map(|time| format!(" at {}", self.moment(time))).unwrap_or_default()
+    }
+}
+
+/// Like [`Units::at`], with no unit.
+pub fn at_time(time: Option<f64>) -> String {
+    Units::default().at(time)
 }
 
 /// `t (h)`

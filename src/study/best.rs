@@ -43,7 +43,7 @@ impl<'s> Best<'s> {
             format!("{}: {}", self.sweep.name(&solved.settings), followed(shown(point), units.measure(self.measure)))
         };
         let (_, point) = self.contenders[0];
-        let at = point.time.map(|time| format!(" at {}", units.moment(time))).unwrap_or_default();
+        let at = units.at(point.time);
         let extreme = if self.maximize { "highest" } else { "lowest" };
         let mut text = format!("`{}`{at} is {extreme} with {}", self.measure, case(&self.contenders[0]));
         if let [_, rival, others @ ..] = &self.contenders[..] {

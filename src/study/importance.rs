@@ -12,7 +12,7 @@ use crate::expr::Kind;
 use crate::lower::expand::{Expansions, Room};
 use crate::model::outline::innermost;
 use crate::model::{Measure, Model, Observables, Quantity, QuantityKind, RewardVariable};
-use crate::numeric::short;
+use crate::report::units::at_time;
 use crate::report::{data::point_json, table};
 use crate::solve::Subproblems;
 use crate::solve::{Monitor, Options, Point, Progress, Results};
@@ -87,7 +87,7 @@ impl Ranking {
 
     /// Such as `unavailability at 8760`.
     pub fn subject(&self) -> String {
-        let at = self.probability.time.map(|time| format!(" at {}", short(time))).unwrap_or_default();
+        let at = at_time(self.probability.time);
         format!("{}{}{at}", if self.is_of_opposite { "1 − " } else { "" }, self.measure)
     }
 

@@ -11,7 +11,7 @@ use crate::control::Failure;
 use crate::engines::{Batches, Coupled};
 use crate::model::outline::Part;
 use crate::model::{Formula, Measure, Model};
-use crate::numeric::short;
+use crate::report::units::at_time;
 use crate::report::{data::point_json, table};
 use crate::solve::{Monitor, Options, Point, Progress, Series};
 
@@ -288,7 +288,7 @@ pub fn find<'a>(
 impl Improvements {
     /// Such as `rise in sold at 8760`.
     pub fn subject(&self) -> String {
-        let at = self.parts[0].1.time.map(|time| format!(" at {}", short(time))).unwrap_or_default();
+        let at = at_time(self.parts[0].1.time);
         format!("{} in {}{at}", if self.rises { "rise" } else { "fall" }, self.measure)
     }
 

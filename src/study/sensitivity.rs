@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::paired::{self, OFFSETS};
 use crate::compile::{Error, Net};
-use crate::numeric::short;
+use crate::report::units::at_time;
 use crate::report::{data::point_json, table};
 use crate::solve::{Monitor, Options, Point, Results};
 
@@ -98,7 +98,7 @@ impl Sensitivity {
 
     pub fn text(&self) -> String {
         let one = |(measure, ranking): &(String, Vec<(String, Point)>)| {
-            let at = ranking.first()?.1.time.map(|time| format!(" at {}", short(time))).unwrap_or_default();
+            let at = at_time(ranking.first()?.1.time);
             let (names, points): (Vec<String>, Vec<Point>) = ranking.iter().cloned().unzip();
             let heading = format!("elasticity of {measure}{at}");
             Some(table::aligned(&[[vec!["parameter".into()], names].concat(), table::values(&heading, &points)]))

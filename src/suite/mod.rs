@@ -14,6 +14,7 @@ use crate::expr::interval::Interval;
 use crate::model::{Expectation, Measure};
 use crate::numeric::{rough, short};
 use crate::report::digits::with_error;
+use crate::report::units::at_time;
 use crate::solve::{Monitor, Options, Point, Results, Series};
 use crate::source::Sources;
 
@@ -185,7 +186,7 @@ fn difference(found: f64, wanted: f64) -> String {
 }
 
 fn subject(name: &str, time: Option<f64>) -> String {
-    format!("`{name}`{}", time.map(|time| format!(" at {}", short(time))).unwrap_or_default())
+    format!("`{name}`{}", at_time(time))
 }
 
 fn unmet(expectation: &Expectation, point: Point, verdict: Verdict) -> Diagnostic {

@@ -82,7 +82,7 @@ impl Optimum {
     }
 
     fn headline(&self) -> String {
-        let at = self.points[0].time.map(|time| format!(" at {}", self.units.moment(time))).unwrap_or_default();
+        let at = self.units.at(self.points[0].time);
         match (self.is_feasible(), self.is_exhaustive) {
             (true, _) => format!(
                 "`{}`{at} is {} with",

@@ -11,7 +11,7 @@ use crate::numeric::draws::Draw;
 use crate::numeric::short;
 use crate::report::plot::{self, Chart, Range};
 use crate::report::table;
-use crate::report::units::{Units, labelled};
+use crate::report::units::{Units, at_time, labelled};
 use crate::solve::{Monitor, Options, Point, Results};
 use crate::source::Loader;
 
@@ -179,7 +179,7 @@ impl Spread {
         let mut text =
             table::aligned(&times.into_iter().chain(HEADINGS.iter().enumerate().map(column)).collect::<Vec<_>>());
         if self.ranking.len() > 1 {
-            let at = self.last_time().map(|time| format!(" at {}", short(time))).unwrap_or_default();
+            let at = at_time(self.last_time());
             let rows = self
                 .ranking
                 .iter()
