@@ -16,7 +16,7 @@ use crate::model::Fault;
 use crate::numeric::exact::{common_divisor, same};
 use crate::options::Options;
 use long_run::MarkovLimit;
-use timetable::Timetable;
+use timetable::TimetabledChain;
 
 /// How many points a chain is solved at for plots.
 const CURVE_POINTS: usize = 100;
@@ -69,7 +69,7 @@ impl Engine for Timetabled {
         let suits_the_grid = step.zip(times.last()).is_some_and(|(step, horizon)| horizon / step < MANY_STEPS);
         let terms = Terms::of(EngineId::Markov).because("its fixed delays keep to a timetable");
         // The nodes of a quadrature lie on no grid.
-        Ok(match (options.is_subproblem || !suits_the_grid).then(|| Timetable::of(problem)).flatten() {
+        Ok(match (options.is_subproblem || !suits_the_grid).then(|| TimetabledChain::of(problem)).flatten() {
             Some((timetable, program)) => {
                 let solver = OverTime::new(program, times, options);
                 terms.offer(problem, OverTime { timetable: Some(timetable), krylov_error: None, ..solver })
@@ -82,7 +82,7 @@ impl Engine for Timetabled {
 struct OverTime<'m> {
     program: Program<'m>,
     /// As it is at time zero.
-    timetable: Option<Timetable>,
+    timetable: Option<TimetabledChain>,
     chain: Chain,
     times: Vec<f64>,
     /// How many more times are solved, for plots.

@@ -27,7 +27,7 @@ const MOST_CYCLES: f64 = 5_000.0; // heuristic
 type Deadlines = Vec<(TransitionId, u64)>;
 
 #[derive(Clone)]
-pub struct Timetable {
+pub struct TimetabledChain {
     deadlines: Deadlines,
     /// Whether clocks that end together may fire in any one order.
     commute: bool,
@@ -78,7 +78,7 @@ pub fn jumps(program: &mut Program, marking: MarkingId, jumps: &mut Vec<Jump>) -
     Ok(())
 }
 
-impl Timetable {
+impl TimetabledChain {
     /// `None` unless every clock is fixed, and the first markings keep to a timetable.
     pub fn of<'m>(problem: &Problem<'m>) -> Option<(Self, Program<'m>)> {
         let transitions = &problem.expanded().model().transitions;

@@ -8,7 +8,7 @@ use super::firings::{Absorption, FiringGraph};
 use crate::control::costs;
 use crate::control::{Failure, Monitor};
 use crate::dist::Dist;
-use crate::engines::markov::timetable::{Cycle, FORGOTTEN, Timetable};
+use crate::engines::markov::timetable::{Cycle, FORGOTTEN, TimetabledChain};
 use crate::engines::{Planning, Problem, Query, Spent};
 use crate::expr::{Binary, Expr};
 use crate::lower::expand::{Expansions, Room};
@@ -190,7 +190,7 @@ impl Kind {
         let variables = self.state_rewards().map(|reward| RewardVariable { reward, cumulative: false });
         let observed = Observables { variables: variables.collect(), ..Observables::default() };
         let net = &Expansions::of(&self.net);
-        Timetable::cycle(&Problem {
+        TimetabledChain::cycle(&Problem {
             net,
             room: Room::FIRST,
             query: Query::Steady,
