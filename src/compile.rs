@@ -94,8 +94,19 @@ impl Source {
         self.settings.iter().map(|(_, name, value)| (name, value))
     }
 
-    pub(crate) fn params_set(&self) -> impl Iterator<Item = &String> {
-        self.settings.iter().filter(|(kind, ..)| *kind == PARAM).map(|(_, name, _)| name)
+    /// Refuses to vary a name that is no `param` of its `net`, or that is set or varied already.
+    pub(crate) fn check_varied<'a>(&'a self, net: &Net, varied: impl Iterator<Item = &'a String>) -> Result<(), Error> {
+        let params: Vec<&String> = net.model.params.iter().map(|param| &param.name).collect();
+        let set = self.settings.iter().filter(|(kind, ..)| *kind == PARAM);
+        let mut given: Vec<&String> = set.map(|(_, name, _)| name).collect();
+        for name in varied {
+            known(name, "`param`", &params)?;
+            if given.contains(&name) {
+                return Err(Error::usage(format!("`{name}` is given twice, to be varied or to be set")));
+            }
+            given.push(name);
+        }
+        Ok(())
     }
 
     /// The text in the standard layout. Text that does not parse is refused.

@@ -88,18 +88,7 @@ impl<'f> Runner<'f> {
         options.problem().map_or(Ok(()), |problem| Err(Error::usage(problem)))?;
         let given = source.settings().map(|(name, value)| format!("{name}={value}"));
         [source.text.clone(), options.summary()].into_iter().chain(given).for_each(|text| hash.add(text.as_bytes()));
-        let params: Vec<&String> = net.model.params.iter().map(|param| &param.name).collect();
-        for (index, axis) in grid.vary.iter().enumerate() {
-            known(&axis.name, "`param`", &params)?;
-            if grid.vary[..index]
-                .iter()
-                .map(|other| &other.name)
-                .chain(source.params_set())
-                .any(|other| *other == axis.name)
-            {
-                return Err(Error::usage(format!("`{}` is given twice, by `--vary` or `--set`", axis.name)));
-            }
-        }
+        source.check_varied(&net, grid.vary.iter().map(|axis| &axis.name))?;
         let measures: Vec<&String> = net.model.measures.iter().map(|measure| &measure.name).collect();
         let mut wanted: Vec<String> = chosen.iter().chain(&grid.minimize).chain(&grid.maximize).cloned().collect();
         wanted.iter().try_for_each(|name| known(name, "measure", &measures))?;

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 pub use goal::{Constraint, Goal, Values, Variable};
 pub use optimum::Optimum;
 
-use crate::compile::{Error, Net, Source, known};
+use crate::compile::{Error, Net, Source};
 use crate::diagnostic::counted;
 use crate::numeric::mix;
 use crate::report::units::Units;
@@ -50,18 +50,9 @@ impl<'a> Optimiser<'a> {
         let source =
             sides.fold(source.measuring("objective", &goal.objective), |all, side| all.measuring("constraint", side));
         let net = source.compile_with(loader)?;
-        let (params, mut notes) = (net.model.params.iter().map(|param| &param.name).collect::<Vec<_>>(), Vec::new());
-        for index in 0..goal.variables.len() {
-            let variable = &goal.variables[index];
-            known(&variable.name, "`param`", &params)?;
-            if goal.variables[..index]
-                .iter()
-                .map(|own| &own.name)
-                .chain(source.params_set())
-                .any(|own| *own == variable.name)
-            {
-                return Err(Error::usage(format!("`{}` is given twice, to be varied or to be set", variable.name)));
-            }
+        source.check_varied(&net, goal.variables.iter().map(|own| &own.name))?;
+        let mut notes = Vec::new();
+        for variable in &mut goal.variables {
             let compiles = |own: &Variable| {
                 source.clone().set(&own.name, own.setting(own.start(&net))).compile_with(loader).is_ok()
             };
@@ -70,7 +61,7 @@ impl<'a> Optimiser<'a> {
                     "`{}` must be whole, so it takes the whole numbers of its range, with both ends",
                     whole.name
                 ));
-                goal.variables[index] = whole;
+                *variable = whole;
             }
         }
         let times = Vec::from_iter(options.last_time(net.model.horizon));
