@@ -21,7 +21,7 @@ use clap::ValueEnum;
 pub use pnml::{export, shares_draws};
 
 use crate::compile::{Cause, Error, with_deep_stack};
-use crate::diagnostic::{Code, Diagnostic, join, join_names};
+use crate::diagnostic::{Code, Diagnostic, join, join_names, nearest};
 use crate::source::{Loader, Sources, Span, read_bytes};
 use xml::Element;
 
@@ -230,4 +230,17 @@ fn coloured(element: Element, name: &str) -> Box<Diagnostic> {
         message,
         "tokens here have no colours; unfold the net in its own tool, and import the result",
     )
+}
+
+fn undefined<'a>(name: &str, span: Span, known: impl IntoIterator<Item = &'a str>) -> Box<Diagnostic> {
+    let fault = Diagnostic::new(Code::Malformed, format!("`{name}` is not defined"), span, "used here");
+    Box::new(match nearest(name, known) {
+        Some(near) => fault.hint(format!("did you mean `{near}`?")),
+        None => fault.hint("define it, or take it out"),
+    })
+}
+
+fn defined_twice(name: &str, first: Span, again: Span) -> Box<Diagnostic> {
+    let fault = Diagnostic::new(Code::Malformed, format!("`{name}` is defined twice"), again, "defined again here");
+    Box::new(fault.label(first, "first defined here").hint("rename or delete one of them"))
 }

@@ -14,8 +14,7 @@ use hashbrown::HashMap;
 
 use super::draft::{Draft, Item, renamed};
 use super::term::Term;
-use super::trees::defined_twice;
-use super::{Read, inexpressible, malformed};
+use super::{Read, defined_twice, inexpressible, malformed};
 use crate::check::Type;
 use crate::diagnostic::{Code, Diagnostic, join_names};
 use crate::expr::Expr;

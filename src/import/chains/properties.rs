@@ -10,8 +10,7 @@ use crate::diagnostic::Code;
 use crate::expr::Expr;
 use crate::import::draft::Item;
 use crate::import::term::Term;
-use crate::import::trees::undefined;
-use crate::import::{Read, inexpressible, malformed};
+use crate::import::{Read, inexpressible, malformed, undefined};
 use crate::source::Span;
 use crate::syntax::tree::BinaryOp;
 

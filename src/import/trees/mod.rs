@@ -216,16 +216,3 @@ fn inputs_first<'a>(
     }
     Ok(sorted)
 }
-
-pub fn undefined<'a>(name: &str, span: Span, known: impl IntoIterator<Item = &'a str>) -> Box<Diagnostic> {
-    let fault = Diagnostic::new(Code::Malformed, format!("`{name}` is not defined"), span, "used here");
-    Box::new(match crate::diagnostic::nearest(name, known) {
-        Some(near) => fault.hint(format!("did you mean `{near}`?")),
-        None => fault.hint("define it, or take it out"),
-    })
-}
-
-pub fn defined_twice(name: &str, first: Span, again: Span) -> Box<Diagnostic> {
-    let fault = Diagnostic::new(Code::Malformed, format!("`{name}` is defined twice"), again, "defined again here");
-    Box::new(fault.label(first, "first defined here").hint("rename or delete one of them"))
-}

@@ -14,8 +14,7 @@ use super::tree::{
 use super::{limit_nesting, not_continuous, unexpected};
 use crate::check::Type;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::import::trees::{defined_twice, undefined};
-use crate::import::{Read, inexpressible, malformed};
+use crate::import::{Read, defined_twice, inexpressible, malformed, undefined};
 use crate::source::{FileId, Span};
 use renaming::Renaming;
 

@@ -4,8 +4,8 @@ use hashbrown::{HashMap, HashSet};
 
 use super::words::Word;
 use crate::diagnostic::{Code, Diagnostic, counted};
-use crate::import::trees::{defined_twice, inputs_first, undefined};
-use crate::import::{Read, inexpressible, malformed};
+use crate::import::trees::inputs_first;
+use crate::import::{Read, defined_twice, inexpressible, malformed, undefined};
 use crate::source::Span;
 
 const ATTRIBUTES: [&str; 14] = [

@@ -2,9 +2,8 @@
 
 use hashbrown::HashMap;
 
-use crate::import::trees::{defined_twice, undefined};
 use crate::import::xml::Element;
-use crate::import::{Read, inexpressible, malformed};
+use crate::import::{Read, defined_twice, inexpressible, malformed, undefined};
 
 const EVENT_TREES: [&str; 5] =
     ["define-event-tree", "define-initiating-event", "define-rule", "define-alignment", "define-consequence"];
