@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use super::names::Names;
 use super::term::Term;
 use super::xml::Field;
-use super::{Read, malformed};
-use crate::diagnostic::{Code, Diagnostic};
+use super::{Read, interpreted, malformed};
+use crate::diagnostic::Diagnostic;
 use crate::model::{PlaceId, TransitionId};
 use crate::source::Span;
 use crate::syntax::tree::BinaryOp;
@@ -175,7 +175,7 @@ impl Draft {
 
     /// Says how something was read that could have been read otherwise, or was left out.
     pub fn warn(&mut self, span: Span, message: String, hint: &str) {
-        self.warnings.push(Diagnostic::new(Code::Interpreted, message, span, "here").hint(hint));
+        self.warnings.push(interpreted(span, message, hint));
     }
 
     /// Gives the transitions that are marked `servers infinite`, and have no tokens to count, one server.

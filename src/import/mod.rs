@@ -221,6 +221,11 @@ fn inexpressible(span: Span, message: String, hint: &str) -> Box<Diagnostic> {
     Box::new(Diagnostic::new(Code::Inexpressible, message, span, "this cannot be imported").hint(hint))
 }
 
+/// The warning that something could have been read otherwise, or is left out.
+fn interpreted(span: Span, message: String, hint: &str) -> Diagnostic {
+    Diagnostic::new(Code::Interpreted, message, span, "here").hint(hint)
+}
+
 /// `name` is the element's own name, if it has one.
 fn coloured(element: Element, name: &str) -> Box<Diagnostic> {
     let named = if name.is_empty() { String::new() } else { format!(" `{name}`") };

@@ -11,7 +11,7 @@ use std::collections::{HashMap, HashSet};
 use super::draft::{Draft, Item, renamed};
 use super::term::Term;
 use super::xml::Field;
-use super::{Read, malformed};
+use super::{Read, interpreted, malformed};
 use crate::check::Type;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::expr::Unary;
@@ -117,7 +117,7 @@ impl Formulas {
     }
 
     pub fn warn(&self, span: Span, message: String, hint: &str) {
-        self.warnings.borrow_mut().push(Diagnostic::new(Code::Interpreted, message, span, "here").hint(hint));
+        self.warnings.borrow_mut().push(interpreted(span, message, hint));
     }
 
     /// Declares each definition after those that it names: as a `param`, or as a `let` if it reads the marking.

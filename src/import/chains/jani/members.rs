@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashSet;
 
-use crate::diagnostic::{Code, Diagnostic, nearest};
+use crate::diagnostic::{Diagnostic, nearest};
 use crate::import::chains::json::{Json, Value};
+use crate::import::interpreted;
 
 const KNOWN: &str = "accumulate action actions args assignments automata automaton base body comment constant constants \
     destinations distribution edges elements else exp expression features fun function functions guard if index \
@@ -39,8 +40,7 @@ pub fn unknown(model: &Json) -> Vec<Diagnostic> {
     let warning = |(key, span): (&String, _)| {
         let hint = nearest(key, KNOWN.split(' '))
             .map_or("check that the model does not need it".into(), |near| format!("did you mean `{near}`?"));
-        Diagnostic::new(Code::Interpreted, format!("the member `{key}` is not known, and is ignored"), span, "here")
-            .hint(hint)
+        interpreted(span, format!("the member `{key}` is not known, and is ignored"), &hint)
     };
     found.into_iter().map(warning).collect()
 }

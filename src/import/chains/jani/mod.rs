@@ -9,8 +9,7 @@ use super::json::{self, Json, Value};
 use super::not_continuous;
 use super::tree::{Branch, Chain, Command, Constant, Declared, Formula, Module, Node, Op, Sync, Variable};
 use crate::check::Type;
-use crate::diagnostic::{Code, Diagnostic};
-use crate::import::{Read, defined_twice, inexpressible, malformed, undefined};
+use crate::import::{Read, defined_twice, inexpressible, interpreted, malformed, undefined};
 use crate::source::Span;
 use crate::syntax::tree::BinaryOp;
 use expression::Scope;
@@ -156,10 +155,8 @@ impl Reader {
                 let id = *self.transients.get(&scope.name(target.text()?)).ok_or_else(missing)?;
                 if self.givers.insert(id, self.chain.modules.len()).is_some_and(|own| own != self.chain.modules.len()) {
                     let message = format!("two automata give `{}` a value, and the later one's holds", target.text()?);
-                    let warning = Diagnostic::new(Code::Interpreted, message, target.span, "here");
-                    self.chain
-                        .warnings
-                        .push(warning.hint("if both can do so at once, give each a variable of its own"));
+                    let hint = "if both can do so at once, give each a variable of its own";
+                    self.chain.warnings.push(interpreted(target.span, message, hint));
                 }
                 let (value, elsewhere) = (scope.member(given, "value")?, &mut self.chain.formulas[id].value);
                 *elsewhere = match locations.variable {
@@ -232,10 +229,7 @@ impl Reader {
         let mut acting = commands.filter_map(|(id, own)| Some((id, own.action.as_ref()?, own.span)));
         if let Some((_, action, span)) = acting.find(|(id, action, _)| !joined.contains(&(*id, *action))) {
             let message = format!("no `syncs` entry has this edge's action `{action}`, so it never fires");
-            warnings.push(
-                Diagnostic::new(Code::Interpreted, message, span, "here")
-                    .hint("add one, or take the action off the edge"),
-            );
+            warnings.push(interpreted(span, message, "add one, or take the action off the edge"));
         }
         Ok(())
     }

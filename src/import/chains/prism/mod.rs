@@ -13,8 +13,7 @@ use super::tree::{
 };
 use super::{limit_nesting, not_continuous, unexpected};
 use crate::check::Type;
-use crate::diagnostic::{Code, Diagnostic};
-use crate::import::{Read, defined_twice, inexpressible, malformed, undefined};
+use crate::import::{Read, defined_twice, inexpressible, interpreted, malformed, undefined};
 use crate::source::{FileId, Span};
 use renaming::Renaming;
 
@@ -230,7 +229,7 @@ fn add_modules(items: &Items, chain: &mut Chain, has_initial: bool) -> Read<()> 
                     } else if formulas.contains_key(old) {
                         let message = format!("renaming the formula `{old}` has no effect, as in PRISM");
                         let hint = "Storm does replace it; rename the names within the formula, or make it a constant";
-                        chain.warnings.push(Diagnostic::new(Code::Interpreted, message, span, "here").hint(hint));
+                        chain.warnings.push(interpreted(span, message, hint));
                     }
                 }
                 let mut renaming = Renaming { names, formulas: &formulas, work: &mut work };
