@@ -33,6 +33,20 @@ impl EngineId {
             Self::Simulate => "simulate",
         }
     }
+
+    /// For a report's readers. It follows "by".
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Diagram => "a decision diagram over independent parts",
+            Self::Parts => "solving independent parts one by one",
+            Self::Markov => "a Markov chain",
+            Self::Regenerative => "renewal equations",
+            Self::Proxel => "proxels on a grid in time",
+            Self::Classic => "the classic proxel algorithm",
+            Self::Sample => "sampled proxels, with 99.9% confidence intervals",
+            Self::Simulate => "event simulation, with 95% confidence intervals",
+        }
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -111,7 +111,8 @@ impl Page<'_> {
             let mut names: Vec<String> = group.iter().take(MOST_NAMES).map(|own| format!("`{}`", own.name)).collect();
             names.extend((group.len() > MOST_NAMES).then(|| format!("{} more", group.len() - MOST_NAMES)));
             let subject = if groups.len() == 1 { "By".into() } else { format!("{}: by", names.join(", ")) };
-            paragraph("", &format!("{subject} {}, since {}.", method(group[0].engine), group[0].reason))
+            let method = group[0].id.map_or(group[0].engine, |id| id.description());
+            paragraph("", &format!("{subject} {method}, since {}.", group[0].reason))
         };
         let errors = format!(
             "{}Each ± and each band is the error of solving and of rounding, not of the model's assumptions. Made by spn {}.",
@@ -122,19 +123,5 @@ impl Page<'_> {
             env!("CARGO_PKG_VERSION")
         );
         groups.iter().map(line).collect::<String>() + &paragraph("quiet", &errors)
-    }
-}
-
-fn method(engine: &str) -> &str {
-    match engine {
-        "diagram" => "a decision diagram over independent parts",
-        "parts" => "solving independent parts one by one",
-        "markov" => "a Markov chain",
-        "renewal" => "renewal equations",
-        "proxel" => "proxels on a grid in time",
-        "sample" => "sampled proxels, with 99.9% confidence intervals",
-        "simulate" => "event simulation, with 95% confidence intervals",
-        "classic" => "the classic proxel algorithm",
-        other => other,
     }
 }
