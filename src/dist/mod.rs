@@ -8,6 +8,7 @@ pub mod fit;
 mod hazard;
 mod key;
 pub mod lifetimes;
+mod moments;
 mod pace;
 mod phase_type;
 mod pieces;
@@ -27,7 +28,6 @@ pub use pieces::Misfit;
 
 use crate::numeric::bisect;
 use crate::numeric::exact::snap;
-use crate::numeric::quadrature::integrate;
 
 /// Fixed delays appear only on their own or directly inside a mixture: the constructors see to that.
 #[derive(Clone, Debug, PartialEq)]
@@ -251,57 +251,5 @@ impl Dist {
 
     pub fn quantile(&self, probability: f64) -> f64 {
         self.age_at_hazard(-(-probability).ln_1p())
-    }
-
-    pub fn mean(&self) -> f64 {
-        let (mean, _) = self.moments();
-        mean
-    }
-
-    pub fn sd(&self) -> f64 {
-        let (_, sd) = self.moments();
-        sd
-    }
-
-    /// The mean and the standard deviation. Either can be infinite.
-    pub fn moments(&self) -> (f64, f64) {
-        match *self {
-            Self::Fixed(delay) => (delay, 0.0),
-            Self::Phases(ref phases) => phases.moments(),
-            Self::Exponential { rate } => (1.0 / rate, 1.0 / rate),
-            Self::Pareto { shape, scale } => {
-                let mean = scale * shape / (shape - 1.0).max(0.0);
-                (mean, mean / (shape * (shape - 2.0).max(0.0)).sqrt())
-            }
-            Self::Shifted { ref inner, by } => (inner.mean() + by, inner.sd()),
-            Self::Mixture(ref parts) => {
-                let moments: Vec<_> = parts.iter().map(|(share, part)| (share, part.moments())).collect();
-                let mean: f64 = moments.iter().map(|(share, (mean, _))| *share * mean).sum();
-                let variance: f64 =
-                    moments.iter().map(|(share, (own, sd))| *share * (sd * sd + (own - mean).powi(2))).sum();
-                (mean, if mean.is_finite() { variance.sqrt() } else { mean })
-            }
-            _ => self.integrated_moments(),
-        }
-    }
-
-    /// Moments about the median, from the smaller tail on each side, so that nothing cancels.
-    fn integrated_moments(&self) -> (f64, f64) {
-        let mut knots: Vec<f64> = (-20..=4).map(|power| self.age_at_hazard(4f64.powi(power))).collect();
-        if knots.iter().any(|knot| knot.is_infinite()) {
-            return (f64::INFINITY, f64::INFINITY);
-        }
-        let median = self.quantile(0.5);
-        knots.extend(self.corners().into_iter().chain([median, self.shortest()]));
-        knots.extend(self.narrow_features().into_iter().flat_map(|own| [own.low, own.high]));
-        knots.sort_by(f64::total_cmp);
-        let integrand = |age: f64| {
-            let (below, above) = self.tails(age);
-            let tail = if age < median { -below } else { above };
-            [tail, 2.0 * (age - median) * tail]
-        };
-        let parts = knots.windows(2).map(|pair| integrate(integrand, pair[0], pair[1], 1e-10));
-        let [first, second] = parts.fold([0.0; 2], |sum, part| [sum[0] + part[0], sum[1] + part[1]]);
-        (median + first, (second - first * first).sqrt())
     }
 }
