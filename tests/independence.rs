@@ -126,3 +126,18 @@ fn full_only_partial_balance_makes_a_long_run_insensitive() {
         assert!(!agrees_with_simulation(&net).contains("mean delays"), "{net}");
     }
 }
+
+#[test]
+fn a_loss_system_depends_only_on_the_mean_of_a_heavy_tail() {
+    for service in ["pareto(shape: 1.1, scale: 1 / 11)", "hazard(1.5 / (0.5 + age))", "lognormal(mu: -200, sigma: 20)"]
+    {
+        let model = format!(
+            "place Free = 3, Busy; transition Arrive: Free -> Busy after exponential(rate: 1);
+            transition Serve: Busy -> Free after {service} servers infinite;
+            measure lost = steady(probability(#Free == 0));"
+        );
+        let (lost, error) = point(&spn_on(&model, "run model.spn --format json").exits(0).json(), "lost", 0);
+        let error = error.unwrap();
+        assert!((lost - 1.0 / 16.0).abs() <= error && error < 1e-6, "{service}: {lost} ± {error}");
+    }
+}

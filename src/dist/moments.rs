@@ -1,7 +1,11 @@
 //! The mean and the standard deviation of every distribution.
 
 use super::Dist;
+use super::pieces::LAST_AGE;
 use crate::numeric::quadrature::integrate;
+
+/// The cumulative hazard up to which a tail is integrated. Soon after that it underflows.
+const LAST_HAZARD: f64 = 640.0;
 
 impl Dist {
     pub fn mean(&self) -> f64 {
@@ -24,6 +28,10 @@ impl Dist {
                 let mean = scale * shape / (shape - 1.0).max(0.0);
                 (mean, mean / (shape * (shape - 2.0).max(0.0)).sqrt())
             }
+            Self::Lognormal { mu, sigma } => {
+                let mean = (mu + sigma * sigma / 2.0).exp();
+                (mean, mean * (sigma * sigma).exp_m1().sqrt())
+            }
             Self::Shifted { ref inner, by } => (inner.mean() + by, inner.sd()),
             Self::Mixture(ref parts) => {
                 let moments: Vec<_> = parts.iter().map(|(share, part)| (share, part.moments())).collect();
@@ -38,8 +46,15 @@ impl Dist {
 
     /// Moments about the median, from the smaller tail on each side, so that nothing cancels.
     fn integrated_moments(&self) -> (f64, f64) {
-        let mut knots: Vec<f64> = (-20..=4).map(|power| self.age_at_hazard(4f64.powi(power))).collect();
-        if knots.iter().any(|knot| knot.is_infinite()) {
+        let index = self.tail_index();
+        let levels = (-20..=4).map(|power| 4f64.powi(power)).chain([LAST_HAZARD]);
+        let mut knots: Vec<f64> = levels.map(|level| self.age_at_hazard(level)).collect();
+        if index.is_finite() {
+            // What lies beyond follows from the power with which the tail falls.
+            knots.iter_mut().for_each(|knot| *knot = knot.min(LAST_AGE / 2.0));
+        }
+        let last = knots[knots.len() - 1];
+        if index <= 1.0 || last.is_infinite() {
             return (f64::INFINITY, f64::INFINITY);
         }
         let median = self.quantile(0.5);
@@ -52,7 +67,10 @@ impl Dist {
             [tail, 2.0 * (age - median) * tail]
         };
         let parts = knots.windows(2).map(|pair| integrate(integrand, pair[0], pair[1], 1e-10));
-        let [first, second] = parts.fold([0.0; 2], |sum, part| [sum[0] + part[0], sum[1] + part[1]]);
+        let area = if index.is_finite() { last * self.survival(last) } else { 0.0 };
+        let beyond =
+            [area / (index - 1.0), if index > 2.0 { 2.0 * last * area / (index - 2.0) } else { f64::INFINITY }];
+        let [first, second] = parts.fold(beyond, |sum, part| [sum[0] + part[0], sum[1] + part[1]]);
         (median + first, (second - first * first).sqrt())
     }
 }

@@ -253,13 +253,20 @@ mod tests {
         let cases = [
             ("weibull(shape: 0.5, scale: 4)", 8.0, 320f64.sqrt()),
             ("lognormal(mean: 4, sd: 1.5)", 4.0, 1.5),
+            ("lognormal(mu: -200, sigma: 20)", 1.0, 200f64.exp()),
+            ("truncated(pareto(shape: 2.1, scale: 1), min: 2)", 4.2 / 1.1, 2.0 / 1.1 * 21f64.sqrt()),
+            ("hazard(2.5 / (1 + age))", 1.0 / 1.5, (2.0 / 0.75 - 1.0 / 2.25f64).sqrt()),
+            ("hazard(1.2 / (1 + age))", 5.0, f64::INFINITY),
+            ("truncated(pareto(shape: 1.02, scale: 1), min: 2)", 102.0, f64::INFINITY),
+            ("density(age^-2, min: 1)", f64::INFINITY, f64::INFINITY),
             ("erlang(stages: 4, mean: 6)", 6.0, 3.0),
             ("uniform(1, 4)", 2.5, 0.75f64.sqrt()),
             ("mixture(0.5: deterministic(1), 0.5: deterministic(3))", 2.0, 1.0),
         ];
         for (text, mean, sd) in cases {
             let found = dist(text).moments();
-            assert!((found.0 / mean - 1.0).abs() < 1e-8 && (found.1 / sd - 1.0).abs() < 1e-8, "{text}: {found:?}");
+            let close = |found: f64, wanted: f64| found == wanted || (found / wanted - 1.0).abs() < 1e-8;
+            assert!(close(found.0, mean) && close(found.1, sd), "{text}: {found:?}");
         }
     }
 }

@@ -5,11 +5,14 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use crate::ctmc::sparse::{Entry, Matrix};
+use crate::dist::Dist;
 use crate::engines::Problem;
 use crate::model::{Memory, Model, Reward, Transition, TransitionId};
 
 /// It is given up after this many looks at a transition, which take about a twentieth of a second.
 const MAX_LOOKS: usize = 1_500_000;
+/// A mean that is found by quadrature may lack digits if the tail is heavier than this.
+const LEAST_TAIL_INDEX: f64 = 1.15;
 
 /// A jump that starts a clock.
 pub struct Start {
@@ -129,8 +132,11 @@ fn clocked(model: &Model) -> Option<Vec<(TransitionId, f64)>> {
     (count > 1 && fits && !is_reset && clocks().all(|(_, transition)| is_plain(transition))).then_some(())?;
     let pace = |(id, transition): (TransitionId, &Transition)| {
         let dist = transition.delay.as_ref()?.constant()?;
-        (dist.tail_index() > 1.5 && dist.branches().iter().all(|(_, branch)| branch.longest() > 0.0))
-            .then(|| (id, 1.0 / dist.mean()))
+        let least_index = if let Dist::Pareto { .. } = dist { 1.0 } else { LEAST_TAIL_INDEX };
+        (dist.tail_index() > least_index
+            && dist.mean().is_finite()
+            && dist.branches().iter().all(|(_, branch)| branch.longest() > 0.0))
+        .then(|| (id, 1.0 / dist.mean()))
     };
     clocks().map(pace).collect()
 }
