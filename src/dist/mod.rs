@@ -188,7 +188,13 @@ impl Dist {
                 .fold((f64::INFINITY, 0.0), |(low, high), (start, end)| (low.min(start), high.max(end))),
             Self::Empirical(data) => data.support(),
             Self::Density(density) => density.support(),
-            _ => (0.0, f64::INFINITY),
+            Self::Exponential { .. }
+            | Self::Gamma { .. }
+            | Self::Weibull { .. }
+            | Self::Normal { .. }
+            | Self::Lognormal { .. }
+            | Self::Hazard(_)
+            | Self::Phases(_) => (0.0, f64::INFINITY),
         }
     }
 
@@ -226,7 +232,16 @@ impl Dist {
             Self::Density(density) => {
                 density.power_at_zero().into_iter().chain(density.curve.pole_powers(false)).collect()
             }
-            _ => Vec::new(),
+            Self::Fixed(_)
+            | Self::Exponential { .. }
+            | Self::Uniform { .. }
+            | Self::Triangular { .. }
+            | Self::Normal { .. }
+            | Self::Lognormal { .. }
+            | Self::Pareto { .. }
+            | Self::Truncated { .. }
+            | Self::Empirical(_)
+            | Self::Phases(_) => Vec::new(),
         };
         powers.extend(self.powers_before());
         powers.retain(|power| (power - power.round()).abs() > 1e-6);

@@ -58,7 +58,17 @@ impl Dist {
                 let [near, far] = [second - first, third - second].map(|rise| rise / (FAR_AGES[1] / FAR_AGES[0]).ln());
                 if far <= near + SAME_SLOPE { (far / SAME_SLOPE).round() * SAME_SLOPE } else { f64::INFINITY }
             }
-            _ => f64::INFINITY,
+            Self::Fixed(_)
+            | Self::Uniform { .. }
+            | Self::Triangular { .. }
+            | Self::Beta { .. }
+            | Self::Empirical(_) => f64::INFINITY,
+            Self::Exponential { .. }
+            | Self::Gamma { .. }
+            | Self::Weibull { .. }
+            | Self::Normal { .. }
+            | Self::Lognormal { .. }
+            | Self::Phases(_) => f64::INFINITY,
         }
     }
 }

@@ -328,7 +328,7 @@ impl Delay {
             DelayKind::Constant(Dist::Mixture(parts)) => parts.iter().any(|(_, part)| matches!(part, Dist::Fixed(_))),
             DelayKind::Constant(dist) => matches!(dist, Dist::Fixed(_)),
             DelayKind::Family { form, inner: None, .. } => {
-                matches!(form.family, "deterministic" | "uniform" | "triangular" | "normal" | "lognormal" | "beta")
+                !matches!(form.family, "exponential" | "erlang" | "gamma" | "weibull" | "pareto")
             }
             kind => kind.parts().1.iter().any(|part| part.may_be_fixed()),
         }
