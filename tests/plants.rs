@@ -176,3 +176,15 @@ fn parts_with_a_shared_crew_are_ranked_by_what_a_mean_would_gain() {
         }
     }
 }
+
+#[test]
+fn the_variance_of_a_growing_total_is_sharp_at_every_time() {
+    let model = "transition Claim: none -> none after exponential(rate: 100);
+        reward Costs { on Claim: draw(uniform(0, 3)); }
+        measure spread = variance(total(Costs)); horizon 1;";
+    let json = spn_on(model, "run model.spn --format json --method sample --runs 8000 --points 4").any_json();
+    for (index, truth) in [75.0, 150.0, 225.0, 300.0].into_iter().enumerate() {
+        let (value, error) = point(&json, "spread", index);
+        assert!(error.is_some_and(|error| (value - truth).abs() <= error && error < 0.15 * truth), "{value} ± {error:?}");
+    }
+}

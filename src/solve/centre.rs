@@ -9,7 +9,8 @@ use crate::control::Monitor;
 use crate::engines::parts::sums::Sum;
 use crate::expr::{Binary, Expr};
 use crate::lower::expand::Expansions;
-use crate::model::{Fault, Measure, Model, Quantity, QuantityKind};
+use crate::model::timed::TIME;
+use crate::model::{Fault, Measure, Model, Quantity, QuantityKind, RewardId};
 use crate::options::{Method, Options};
 
 /// The tolerance of the rough mean, and the runs for it where those are counted.
@@ -50,6 +51,22 @@ pub fn with_variances_split(model: &Model, measures: &[Measure], options: &Optio
     (!replacements.is_empty()).then(|| (changed, measures.iter().map(replaced).collect()))
 }
 
+/// One centre for all times. Those with the largest values matter most, since a tolerance is a share of those.
+fn throughout(means: &[f64]) -> Option<Expr> {
+    let moment = |power: i32| means.iter().filter(|mean| !mean.is_nan()).map(|mean| mean.powi(power)).sum::<f64>();
+    Some(moment(3) / moment(2)).filter(|centre| centre.is_finite()).map(Expr::constant)
+}
+
+/// The mean at the nearest of some `times`. A total grows by many times its spread, so no one centre would serve.
+fn following(times: &[f64], means: &[f64]) -> Expr {
+    if let [only] = means {
+        return Expr::constant(*only);
+    }
+    let half = times.len() / 2;
+    let is_early = Expr::binary(Binary::Less, Expr::variable(TIME), Expr::constant(times[half - 1].midpoint(times[half])));
+    Expr::choice(is_early, following(&times[..half], &means[..half]), following(&times[half..], &means[half..]))
+}
+
 pub fn centred<'m>(
     model: &'m Model,
     measures: &[Measure],
@@ -82,22 +99,23 @@ pub fn centred<'m>(
     }
     let runs = options.runs.map(|runs| runs.min(ROUGH_RUNS));
     let rough = Options { markings: false, curves: false, runs, ..options.with_tolerances(|_| ROUGH) };
-    let centres: Vec<f64> = Request::new(model, &means, &rough, monitor).solve(|answers, _| {
-        // The times with the largest values matter most, since a tolerance is a share of those.
-        let centre = |mean: &Measure| {
-            let values: Vec<f64> =
-                answers.values(mean).iter().map(|mean| mean.value).filter(|mean| !mean.is_nan()).collect();
-            values.iter().map(|mean| mean.powi(3)).sum::<f64>() / values.iter().map(|mean| mean * mean).sum::<f64>()
+    let centres: Vec<Option<Expr>> = Request::new(model, &means, &rough, monitor).solve(|answers, _| {
+        let centre = |(mean, ([first, _], _)): (&Measure, &([RewardId; 2], _))| {
+            let values: Vec<f64> = answers.values(mean).iter().map(|mean| mean.value).collect();
+            let is_of_history = model.rewards[*first].rates.iter().any(|rate| rate.expr.totals().next().is_some());
+            let can_follow = is_of_history && values.len() == answers.times.len() && values.iter().all(|own| own.is_finite());
+            if can_follow { Some(following(&answers.times, &values)) } else { throughout(&values) }
         };
-        answers.measures.iter().map(centre).collect()
+        answers.measures.iter().zip(&pairs).map(centre).collect()
     })?;
     let mut model = model.clone();
-    for (([first, second], count), centre) in pairs.into_iter().zip(centres).filter(|(_, centre)| centre.is_finite()) {
+    for (([first, second], count), centre) in pairs.into_iter().zip(centres) {
+        let Some(centre) = centre else { continue };
         let less = |own: &mut Expr, times: Expr| {
             *own = Expr::binary(
                 Binary::Subtract,
                 own.clone(),
-                Expr::binary(Binary::Multiply, Expr::constant(centre), times),
+                Expr::binary(Binary::Multiply, centre.clone(), times),
             )
         };
         let counts = count.map(|count| model.rewards[count].impulses.clone()).unwrap_or_default();
