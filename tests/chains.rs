@@ -144,3 +144,15 @@ fn krylov_steps_keep_their_bound_over_many_steps() {
     let home = |pool: i32| (2.0 + (-2.4 * 5_f64.powi(pool)).exp()) / 3.0;
     gives(&solve(model, "--measure all_home --at 80"), "all_home", 1e6 * (0..4).map(home).product::<f64>().powi(9));
 }
+
+/// A service that is cut off before its last stage would never end.
+#[test]
+#[ignore = "slow"]
+fn a_priority_queue_with_stages_gives_cobhams_formula() {
+    let model = "place Idle = 1, Queue[i in 0..2], Busy[i in 0..2];
+        transition Arrive[i in 0..2]: none -> Queue[i] after exponential(rate: 0.1);
+        transition Start[i in 0..2]: Queue[i], Idle -> Busy[i] immediate priority 2 - i;
+        transition Serve[i in 0..2]: Busy[i] -> Idle after erlang(stages: 2, mean: 1);
+        measure wait = steady(mean(#Queue[1])) / 0.1;";
+    gives(&solve(model, ""), "wait", 0.15 / (0.9 * 0.8));
+}

@@ -108,6 +108,31 @@ impl System {
         rewards.always.escape = cut_off;
     }
 
+    /// Moves the cut in, past the states whose only ways back lie beyond it. They would hold all the mass in the end, as a
+    /// service does whose last stage is cut off. States are numbered outward, so "back" is to the first half of them.
+    pub fn remove_traps_at_cut(&mut self) {
+        if self.at_cut().next().is_none() {
+            return;
+        }
+        let meets_cut = leads_to(&self.rows, |&(to, _)| to, self.at_cut());
+        let is_inside = |&state: &u32| 2 * (state as usize) < self.rows.len() || !meets_cut[state as usize];
+        let returns = leads_to(&self.rows, |&(to, _)| to, (0..self.rows.len() as u32).filter(is_inside));
+        for (state, (row, rewards)) in self.rows.iter_mut().zip(&mut self.rewards).enumerate() {
+            if !returns[state] {
+                // Nothing leads here any more, so this only keeps it from passing for a class.
+                *row = vec![(TARGET, 1.0)];
+            }
+            for (_, flow) in row.extract_if(.., |&mut (to, _)| !returns[to as usize]) {
+                rewards.at_edge = rewards.always.time;
+                rewards.always.escape += flow.abs();
+            }
+        }
+    }
+
+    fn at_cut(&self) -> impl Iterator<Item = u32> {
+        (0..).zip(&self.rewards).filter(|(_, rewards)| rewards.always.escape != 0.0).map(|(state, _)| state)
+    }
+
     /// Fills in the rewards that are `early`. Elimination alone cannot tell those states from the rest, since it ends
     /// a class in whichever state is left.
     pub fn mark_early_states(&mut self) {
@@ -123,9 +148,7 @@ impl System {
 
     /// Whether some state leads neither to the target nor to the cut. Unlike elimination, this cannot underflow.
     pub fn can_miss_target(&self) -> bool {
-        let at_cut =
-            (0..).zip(&self.rewards).filter(|(_, rewards)| rewards.always.escape != 0.0).map(|(state, _)| state);
-        leads_to(&self.rows, |&(to, _)| to, at_cut.chain([TARGET])).contains(&false)
+        leads_to(&self.rows, |&(to, _)| to, self.at_cut().chain([TARGET])).contains(&false)
     }
 
     /// Removes the states from which all mass vanishes sooner or later. `can_stay` says where some of it may remain.

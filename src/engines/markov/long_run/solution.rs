@@ -60,6 +60,7 @@ pub fn read(
     let states = system.rows.len();
     let reaches_target = system.reaches_target;
     let can_miss = context.program.observed.stop.map(|_| system.can_miss_target());
+    system.remove_traps_at_cut();
     system.mark_early_states();
     let seconds = Cell::new(0.0);
     let limit = system.solve(&|done, ahead| {
