@@ -185,6 +185,9 @@ fn the_variance_of_a_growing_total_is_sharp_at_every_time() {
     let json = spn_on(model, "run model.spn --format json --method sample --runs 8000 --points 4").any_json();
     for (index, truth) in [75.0, 150.0, 225.0, 300.0].into_iter().enumerate() {
         let (value, error) = point(&json, "spread", index);
-        assert!(error.is_some_and(|error| (value - truth).abs() <= error && error < 0.15 * truth), "{value} ± {error:?}");
+        assert!(
+            error.is_some_and(|error| (value - truth).abs() <= error && error < 0.15 * truth),
+            "{value} ± {error:?}"
+        );
     }
 }

@@ -63,7 +63,8 @@ fn following(times: &[f64], means: &[f64]) -> Expr {
         return Expr::constant(*only);
     }
     let half = times.len() / 2;
-    let is_early = Expr::binary(Binary::Less, Expr::variable(TIME), Expr::constant(times[half - 1].midpoint(times[half])));
+    let is_early =
+        Expr::binary(Binary::Less, Expr::variable(TIME), Expr::constant(times[half - 1].midpoint(times[half])));
     Expr::choice(is_early, following(&times[..half], &means[..half]), following(&times[half..], &means[half..]))
 }
 
@@ -103,7 +104,8 @@ pub fn centred<'m>(
         let centre = |(mean, ([first, _], _)): (&Measure, &([RewardId; 2], _))| {
             let values: Vec<f64> = answers.values(mean).iter().map(|mean| mean.value).collect();
             let is_of_history = model.rewards[*first].rates.iter().any(|rate| rate.expr.totals().next().is_some());
-            let can_follow = is_of_history && values.len() == answers.times.len() && values.iter().all(|own| own.is_finite());
+            let can_follow =
+                is_of_history && values.len() == answers.times.len() && values.iter().all(|own| own.is_finite());
             if can_follow { Some(following(&answers.times, &values)) } else { throughout(&values) }
         };
         answers.measures.iter().zip(&pairs).map(centre).collect()
@@ -112,11 +114,7 @@ pub fn centred<'m>(
     for (([first, second], count), centre) in pairs.into_iter().zip(centres) {
         let Some(centre) = centre else { continue };
         let less = |own: &mut Expr, times: Expr| {
-            *own = Expr::binary(
-                Binary::Subtract,
-                own.clone(),
-                Expr::binary(Binary::Multiply, centre.clone(), times),
-            )
+            *own = Expr::binary(Binary::Subtract, own.clone(), Expr::binary(Binary::Multiply, centre.clone(), times))
         };
         let counts = count.map(|count| model.rewards[count].impulses.clone()).unwrap_or_default();
         let reward = &mut model.rewards[first];

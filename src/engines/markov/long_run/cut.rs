@@ -10,6 +10,8 @@ pub const FIRST_CUT: usize = 64; // heuristic
 /// A net is taken to grow without bound if it still presses on the cut with this many states and tokens.
 pub const MANY_STATES: usize = 200_000; // heuristic
 const MANY_TOKENS: u32 = 100; // heuristic
+/// With fewer tokens than this, a load just below 1 cannot be told from a load of 1.
+const TOKENS_AT_FULL_LOAD: f64 = 1_000.0; // heuristic
 
 /// So many markings beyond the cut are looked at for a second mode, unless more probability than this presses on it
 /// anyway. Heuristic.
@@ -20,8 +22,8 @@ const FAINT: f64 = 0.01;
 #[derive(Clone)]
 pub struct Cut {
     pub markings: usize,
-    /// How hard each pass so far pressed on its cut.
-    pressures: Vec<f64>,
+    /// How hard each pass so far pressed on its cut, and the most tokens in a place of the last marking there.
+    pressures: Vec<(f64, f64)>,
 }
 
 impl Cut {
@@ -30,9 +32,12 @@ impl Cut {
         Self { markings: if program.is_complete() { usize::MAX } else { FIRST_CUT }, pressures: Vec::new() }
     }
 
-    /// Four times the markings ease the pressure fourfold at most on a net that is not stable.
+    /// On a net that is not stable the pressure stays, or at a load of exactly 1 falls as the tokens grow.
     pub fn is_pressed(&self) -> bool {
-        matches!(self.pressures[..], [.., older, old, new] if new > 1e-7 && new > 0.2 * old && old > 0.2 * older)
+        let stays = |(old, before): (f64, f64), (new, after): (f64, f64)| {
+            new > 0.8 * old * if after < TOKENS_AT_FULL_LOAD { 1.0 } else { before / after }
+        };
+        matches!(self.pressures[..], [.., older, old, new] if new.0 > 1e-7 && stays(old, new) && stays(older, old))
     }
 
     /// Moves the cut out if it spoils the reading, and returns whether it did. If the net turns out to drift
@@ -51,8 +56,8 @@ impl Cut {
         if !spoilt || !is_cut {
             return Ok(false);
         }
-        self.pressures.push(solution.pressure);
         let tokens = program.tokens((self.markings - 1) as MarkingId);
+        self.pressures.push((solution.pressure, tokens.iter().copied().max().map_or(0.0, f64::from)));
         let growing = (self.is_pressed() && solution.states > MANY_STATES)
             .then(|| program.growing_place((self.markings - 1) as MarkingId));
         if let Some(place) = growing.flatten().filter(|&place| tokens[place] > MANY_TOKENS) {
