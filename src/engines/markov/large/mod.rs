@@ -19,6 +19,8 @@ use crate::options::Options;
 
 /// A chain with fewer markings than this is solved as soon by the general lowering. Measured.
 const SMALL: usize = 3_000;
+/// Fewer are expanded at first in a net with so many transitions that they lead to more than this.
+const FOUND_AT_FIRST: usize = 200_000; // heuristic
 /// After so many markings, a frontier this wide shows two dimensions, and that more. Over time, probability fills only a
 /// little of a chain with fewer, and lazy lowering follows just that.
 const PLANAR: usize = 20;
@@ -47,13 +49,12 @@ impl Engine for LargeChain {
         let orders = |parts: &Vec<_>| (1..=parts.len()).map(|count| count as f64).product::<f64>();
         let lumps =
             || like_parts(&problem.expanded(), &problem.observed).iter().map(orders).product::<f64>() > WORTH_LUMPING;
-        for (more, is_first) in [(TINY, true), (SMALL, false)] {
-            if space.expand_in_order(more).is_err()
-                || is_first && (space.is_complete() || lumps())
-                || (problem.interrupt)(0)
-            {
-                return Ok(Offer::Unsuited);
-            }
+        if space.expand_in_order(TINY).is_err() || space.is_complete() || lumps() || (problem.interrupt)(0) {
+            return Ok(Offer::Unsuited);
+        }
+        let affordable = FOUND_AT_FIRST * space.matrix.len() / space.len();
+        if space.expand_in_order(SMALL.min(affordable)).is_err() || (problem.interrupt)(0) {
+            return Ok(Offer::Unsuited);
         }
         let frontier = space.len() - space.matrix.len();
         Ok(match problem.times() {
