@@ -106,7 +106,7 @@ pub fn centred<'m>(
             let is_of_history = model.rewards[*first].rates.iter().any(|rate| rate.expr.totals().next().is_some());
             let can_follow =
                 is_of_history && values.len() == answers.times.len() && values.iter().all(|own| own.is_finite());
-            if can_follow { Some(following(&answers.times, &values)) } else { throughout(&values) }
+            if can_follow { Some(following(answers.times, &values)) } else { throughout(&values) }
         };
         answers.measures.iter().zip(&pairs).map(centre).collect()
     })?;
