@@ -82,6 +82,8 @@ class Interrupter:
     """Stands in for standard error, and presses Ctrl-C from another thread once progress shows enough runs."""
 
     def __init__(self):
+        # A shell starts a background job with SIGINT ignored, and the solve would then never end.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         self.is_ready = threading.Event()
         threading.Thread(
             target=lambda: self.is_ready.wait() and os.kill(os.getpid(), signal.SIGINT), daemon=True
